@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from functools import cmp_to_key, lru_cache
 from typing import TYPE_CHECKING, Any
 
-from flint import fmpq, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq, fmpq_mpoly_ctx, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 
 from qexact import limits
 from qexact.errors import InputError
@@ -44,6 +44,18 @@ def times(a: Polynomial, b: Polynomial) -> Polynomial:
         if degree_bound > 100 * limits.TERMS.most:  # so sparse that few terms will merge
             limits.TERMS.check(len(a) * len(b) // 20, "give numbers for some of the symbols")
     return a * b
+
+
+def factorisation(polynomial: Polynomial) -> tuple[fmpz, list[tuple[Polynomial, int]]]:
+    """A polynomial's constant factor, and its irreducible factors with their powers."""
+    try:
+        return polynomial.factor()
+    except OverflowError:  # python-flint 0.9.0 sorts the factors by a difference that must be small
+        ring = polynomial.context()
+        rationals = fmpq_mpoly_ctx.get(ring.names())
+        constant, factors = rationals.from_dict(polynomial.to_dict()).factor()
+        whole = [({x: c.p for x, c in factor.terms()}, power) for factor, power in factors]
+        return constant.p, [(ring.from_dict(terms), power) for terms, power in whole]
 
 
 class RationalFunction:
@@ -183,7 +195,9 @@ class RationalFunction:
         """The irreducible factors of the numerator and of the denominator."""
         parts = (self.numerator, self.denominator)
         return [
-            RationalFunction(self.names, factor) for part in parts for factor, _ in part.factor()[1]
+            RationalFunction(self.names, factor)
+            for part in parts
+            for factor, _ in factorisation(part)[1]
         ]
 
     def to_sympy(self) -> Expr:
@@ -225,7 +239,7 @@ def _factored(polynomial: RationalFunction, symbols: tuple[Symbol, ...]) -> tupl
 
     p = polynomial.numerator
     constant, factors = (
-        p.factor() if p.total_degree() <= _DEGREE_WORTH_FACTORING else p.factor_squarefree()
+        factorisation(p) if p.total_degree() <= _DEGREE_WORTH_FACTORING else p.factor_squarefree()
     )
     product = []
     for factor, power in factors:

@@ -16,7 +16,7 @@ from qexact.expressions import reading
 from qexact.expressions.evaluation import evaluate
 from qexact.expressions.tree import Node, Operator
 from qexact.numbers import scalars
-from qexact.numbers.rational_functions import Polynomial, RationalFunction
+from qexact.numbers.rational_functions import Polynomial, RationalFunction, factorisation
 from qexact.numbers.scalars import ONE, ZERO, Scalar, names_in, simplest
 from qexact.prover import trees
 
@@ -30,7 +30,7 @@ def irreducible_factors(value: Scalar) -> Iterator[tuple[Scalar, int]]:
     """The irreducible factors of a value, each with its power, but not its constant factor."""
     if isinstance(value, RationalFunction):
         for part, side in ((value.numerator, 1), (value.denominator, -1)):
-            for factor, power in part.factor()[1]:
+            for factor, power in factorisation(part)[1]:
                 yield RationalFunction(value.names, factor), side * int(power)
 
 

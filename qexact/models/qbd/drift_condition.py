@@ -10,7 +10,7 @@ from qexact.errors import UnstableError
 from qexact.methods import Citation, GaveUp, cite
 from qexact.models.build.levels import Levels
 from qexact.models.qbd.censored_chain import CensoredChain
-from qexact.numbers.rational_functions import RationalFunction
+from qexact.numbers.rational_functions import RationalFunction, factorisation
 from qexact.numbers.scalars import product, sign
 from qexact.solvers.qbd.drift import drifts
 from qexact.solvers.qbd.first_passage import THEORY
@@ -46,7 +46,7 @@ class DriftVerdict(NamedTuple):
 
 def _margin(rate: RationalFunction) -> RationalFunction:
     """A polynomial with the sign of −rate, without the factors that are plainly positive."""
-    content, factors = (-rate.numerator * rate.denominator).factor()
+    content, factors = factorisation(-rate.numerator * rate.denominator)
     found = product([fmpq(1 if content > 0 else -1)])
     for factor, power in factors:
         function = RationalFunction(rate.names, factor)

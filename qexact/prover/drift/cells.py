@@ -32,7 +32,7 @@ from qexact.methods import GaveUp
 from qexact.models.build.growing_coordinates import growing
 from qexact.models.description import Description, Move, State
 from qexact.numbers.duals import Dual
-from qexact.numbers.rational_functions import Polynomial, RationalFunction
+from qexact.numbers.rational_functions import Polynomial, RationalFunction, factorisation
 from qexact.numbers.scalars import Scalar
 from qexact.prover.algebra import Algebra, substituted
 from qexact.prover.drift.conditions import Condition, PolynomialOracle, joined, smt
@@ -394,7 +394,7 @@ class Cells:
 
     def _floor(self, denominator: Polynomial) -> fmpq:
         """A positive bound from below on |denominator|. Whole numbers but 0 are at least 1."""
-        size, (constant, factors) = len(self.names), denominator.factor()
+        size, (constant, factors) = len(self.names), factorisation(denominator)
         found, balls = fmpq(abs(constant)), [arb(a).union(arb(b)) for a, b in self.intervals]
         for factor, power in factors:
             if not any(factor.degrees()[size:]):

@@ -17,7 +17,7 @@ from flint import arb, fmpq
 from qexact.expressions.evaluation import RELATIONS, evaluate, integer
 from qexact.expressions.tree import Node
 from qexact.methods import GaveUp
-from qexact.numbers.rational_functions import Polynomial, RationalFunction
+from qexact.numbers.rational_functions import Polynomial, RationalFunction, factorisation
 from qexact.numbers.scalars import in_one_ring
 from qexact.prover.drift.conditions import Condition
 
@@ -93,7 +93,7 @@ class Trace:
 
     def sign(self, value: RationalFunction) -> int:
         """The sign of the value. That of its denominator is on record since it was formed."""
-        constant, factors = value.numerator.factor()
+        constant, factors = factorisation(value.numerator)
         side = (constant > 0) - (constant < 0)
         for factor, power in factors:
             side = side and side * self._sign_of_factor(factor) ** int(power)
