@@ -18,13 +18,13 @@ from qexact.expressions.tree import Node
 from qexact.formulas import domains
 from qexact.formulas.balance_equations import balance_equation
 from qexact.formulas.deadline import within
+from qexact.formulas.direct_solves import check_formula
 from qexact.formulas.facts import Facts
 from qexact.formulas.general_passages import absorbed_measure
 from qexact.formulas.presentation import book_formula
 from qexact.formulas.result import Definition, Formula, P
 from qexact.formulas.series import Divergent
 from qexact.formulas.short_forms import length
-from qexact.formulas.spot_checks import check_measure, check_probability
 from qexact.formulas.substitution import Condition, Expression
 from qexact.formulas.translation import Translation
 from qexact.formulas.weighted_sums import FINITE_SUM, NO_EXPLOSION, ONE_CLASS, Unstable, Weighted
@@ -140,18 +140,11 @@ def _own_or_found(general: Description, seconds: float) -> Proof:
     return proof
 
 
-def _check(found: Formula, general: Description, what: str, state: State) -> None:
-    if what == "P":
-        check_probability(found, general, state)
-    else:
-        check_measure(found, general, what)
-
-
 def _from_law(model: Model, general: Description, proof: Proof, what: str, state: State) -> Formula:
     weighted = Weighted(general, proof.law, model.description)
     found = weighted.probability(state) if what == "P" else weighted.measure(what)
     if proof.law.is_connected:  # or else the formula says that it may not be the chain's
-        _check(found, general, what, state)
+        check_formula(found, model, general, what, state)
     return found
 
 
@@ -178,10 +171,9 @@ def _from_levels(model: Model, what: str, state: State) -> Formula:
     assumed = _assumed(general, model)
     if what == "P":
         found = repeating_levels.probability_formula(model, state, assumed)
-        check_probability(found, general, state)
     else:
         found = repeating_levels.measure_formula(model, what, assumed)
-        check_measure(found, general, what)
+    check_formula(found, model, general, what, state)
     return found
 
 
@@ -193,7 +185,7 @@ def _in_general(model: Model, what: str, state: State) -> Formula:
         with suppress(GaveUp):
             general = specialised(model.description, model.values)
             found = absorbed_measure(general, model.description, what)
-            check_measure(found, general, what)
+            check_formula(found, model, general, what, ())
             return found
     levels = _repeating_levels(model, what, state)
     is_a_line = levels and levels.blocks.size == 1  # whose law, if it is found, has tidier sums
@@ -329,7 +321,7 @@ def _line_at_size(
     taken = [*description.coordinates, *description.parameters, *description.measures]
     found = book_formula(what, value, domain, left=left, taken=taken)
     general = specialised(description, model.values)
-    _check(found, general, what, tuple(map(int, left.args)))
+    check_formula(found, model, general, what, tuple(map(int, left.args)))
     return found
 
 

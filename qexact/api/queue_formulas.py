@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 
 import sympy
 
 from qexact import limits
 from qexact.api.catalogue import ModelName, own_model, queue_class
+from qexact.api.hypergeometric_queue import HypergeometricQueue
 from qexact.api.queue_template import QueueTemplate, read_template
 from qexact.errors import InputError, LimitError, QexactError, quoted
 from qexact.expressions import reading
@@ -21,7 +21,7 @@ from qexact.formulas.queue_sums import ClosedForms, d, to_sympy
 from qexact.formulas.result import Definition, Formula, P
 from qexact.formulas.series import Summer
 from qexact.formulas.short_forms import length
-from qexact.formulas.spot_checks import Estimate, Point, check
+from qexact.formulas.spot_checks import PLACES, Estimate, Point, check
 from qexact.formulas.substitution import Condition, Expression
 from qexact.methods import Citation, GaveUp, cite
 from qexact.models.description import State
@@ -37,7 +37,6 @@ CLOSED_FORMS = Citation("the queue's closed forms", "qexact's own; see docs/theo
 _TERMS_WORTH_FACTORING = 400
 _SECONDS_TO_CLOSE = 10
 _LONGEST_CHECKED = 1000  # operations
-_DIGITS = 25
 _OF_THE_QUEUE = (*MEASURES, "wait_distribution")
 
 
@@ -183,14 +182,22 @@ class _Derivation:
         found = Formula(what, lines, letters, [], is_list, _conditions=domain)
         if letters:
             cite(CLOSED_FORMS)
-        if is_list or what in ("balance", "d") or not (letters or self._is_unbounded):
+        if what == "balance" or not (letters or self._is_unbounded or what == "d"):
             return found
-        if what not in STATE_DELAY and self._is_worth_closing:
+        if not is_list and what not in ("d", *STATE_DELAY) and self._is_worth_closing:
             with suppress(GaveUp, LimitError), within(_SECONDS_TO_CLOSE):
                 found = self._closed(what, *lines[0], domain)
         if sum(length(x) for _, x in found.printed()) <= _LONGEST_CHECKED:
             given = (*forms.arrival, *forms.reneging, *forms.positive(), forms.t, *state)
-            check(found, partial(self._solved, what, state), [*sympy.Tuple(*given).free_symbols])
+            symbols = [*sympy.Tuple(*given).free_symbols]
+            for k, value in enumerate(found.spelled_out()):
+                solve = partial(self._solved, what, state, k)
+                check(
+                    [value] if is_list else [found.expression, value],
+                    found.conditions,
+                    solve,
+                    symbols,
+                )
         return found
 
     def _lines(self, what: str, counts: State) -> list[Definition]:
@@ -232,8 +239,10 @@ class _Derivation:
         found = presented(name, left, summer.closed(value, facts), letters, lettered)
         return found if len(found.printed()) > 1 else replace(found, _conditions=domain)
 
-    def _solved(self, what: str, state: Sequence[Expression], point: Point) -> Estimate | None:
-        """What the queue's own solver gives at a point."""
+    def _solved(
+        self, what: str, state: Sequence[Expression], line: int, point: Point
+    ) -> Estimate | None:
+        """What the queue's own solver gives at a point, for one line of the formula."""
         forms = self.forms
 
         def at(value: Expression) -> Expression:
@@ -245,6 +254,7 @@ class _Derivation:
         )
         servers, counts = int(at(forms.servers)), [int(at(x)) for x in state]
         capacity = "inf" if self._is_unbounded else at(forms.capacity)
+        capacity = max(sum(counts), servers) if what == "d" else capacity
         if len(counts) == 1 and not self.counts_classes:  # those in service, and those in line
             counts = [min(counts[0], servers), max(counts[0] - servers, 0)]
         reneges = any(reneging) or what == "abandonment"
@@ -253,16 +263,17 @@ class _Derivation:
                 arrival, service, servers, capacity, reneging if reneges else None
             )
             if what == "P":
-                value = queue.probability(*counts, digits=_DIGITS)
+                value = queue.probability(*counts, digits=PLACES)
+            elif what == "d":
+                delays = HypergeometricQueue(arrival, service, servers, capacity)
+                value = delays.state_delay(*counts, digits=PLACES)
             elif what == "wait_distribution":
-                value = queue.wait().cdf(at(forms.t), digits=_DIGITS)
+                value = queue.wait().cdf(at(forms.t), digits=PLACES)
             else:
-                value = queue.measures(at(forms.t), only=[what], digits=_DIGITS)[what]
+                value = queue.measures(at(forms.t), only=[what], digits=PLACES)[what]
         except QexactError:
             return None
-        found = sympy.S(Fraction(value))
-        is_rounded = isinstance(value, Certified)
-        return Estimate(found, abs(found) / 10 ** (_DIGITS - 2)) if is_rounded else Estimate(found)
+        return Estimate.of(value[line] if isinstance(value, list) else value)
 
     def state(self, state: tuple[object, ...]) -> State:
         """The user's state as counts, which are none if no state was given."""

@@ -6,7 +6,19 @@ from itertools import count
 from typing import NamedTuple, TypeAlias
 
 from flint import fmpz
-from sympy import Expr, Function, Integer, Mul, Product, S, Sum, Symbol, Tuple, preorder_traversal
+from sympy import (
+    Expr,
+    Function,
+    Integer,
+    Lambda,
+    Mul,
+    Product,
+    S,
+    Sum,
+    Symbol,
+    Tuple,
+    preorder_traversal,
+)
 from sympy.core.function import AppliedUndef
 
 from qexact.display import polynomials, printers
@@ -129,7 +141,7 @@ class Setter:
         for part in whole.args:
             if isinstance(part, Tuple) and self.width(part) < self.medium.line / 2:
                 continue  # the range of a sum reads best in full
-            is_value = isinstance(part, Expr) and not part.is_Symbol
+            is_value = isinstance(part, Expr) and not isinstance(part, Symbol | Lambda)
             if (
                 is_value
                 and part not in self.letters.values()

@@ -4,7 +4,7 @@ SymPy's own printers fail on integers of over 4,300 digits, and pass names into 
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 
 from flint import fmpz
 from sympy import Add, Basic, Expr, Mul, Product, Sum, fraction, true
@@ -18,6 +18,7 @@ from qexact.display.notation import Notation, of_symbol
 
 # TeX would run these factors together: i!j!, Gn!, and a word with what stands before it.
 _TOO_CLOSE = r"(?<=!) (?=\w|\\(?!right|leq|geq|neq|wedge|vee))|(?<=\w) (?=\w!|\\textit)"
+_MANY_TERMS = 8
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -34,15 +35,17 @@ class Plain(StrPrinter):  # type: ignore[misc]
 
 
 def in_order(value: Expr) -> list[Expr]:
-    """The terms of a sum. A series in one letter rises, and what is subtracted comes last."""
+    """The terms of a sum. A series or its classes rise, and what is subtracted comes last."""
     if not value.is_Add:
         return [value]
     is_series = len(value.free_symbols) == 1 and len(value.args) > 2
     terms = value.as_ordered_terms("rev-lex" if is_series else None)
-    is_short = len(terms) < 8 and all(len(x.args) == 2 and x.is_Mul for x in terms)
-    if is_short and len({re.sub(r"(?<=[a-z])\d+", "", plain(x)) for x in terms}) == 1:
-        return sorted(terms, key=plain)  # they differ only in the numbers of their symbols
-    return sorted(terms, key=lambda term: term.could_extract_minus_sign() and len(terms) < 8)
+    if len(terms) >= _MANY_TERMS:
+        return list(terms)
+    numbers = [set(re.findall(r"(?<=[a-z])\d+", plain(x))) for x in terms]
+    if all(len(x) == 1 for x in numbers) and len(set().union(*numbers)) == len(terms):
+        terms = [x for _, x in sorted(zip((int(min(x)) for x in numbers), terms))]  # by class
+    return sorted(terms, key=lambda term: term.could_extract_minus_sign())
 
 
 def ends_open(value: Expr) -> bool:
@@ -64,13 +67,17 @@ def _facing(relation: Basic) -> Basic:
     return relation.reversed if right and not left and relation.lhs.free_symbols else relation
 
 
-def _joined(terms: Iterable[str]) -> str:
-    """The sum of these terms, in their order."""
-    first, *rest = terms
-    return first + "".join(f" - {x[1:].lstrip()}" if x[0] == "-" else f" + {x}" for x in rest)
+def _which(root: Expr) -> str:
+    """The words for a polynomial's roots in the disc, given the last of them."""
+    return "the root" if root.args[0] == 1 else f"the {root.args[0]} roots"
 
 
 class _AsAuthors:
+    _print: Callable[[Basic], str]
+
+    def _print_Tuple(self, letters: Basic) -> str:
+        return ", ".join(map(self._print, letters.args))
+
     def _as_ordered_terms(self, total: Expr, order: str | None = None) -> list[Expr]:
         return in_order(total)
 
@@ -142,8 +149,9 @@ class _Text(_AsAuthors, Plain):
         name = symbol_names.as_text(name) if isinstance(call, AppliedUndef) else name
         return f"{name}({self.stringify(call.args, ', ')})"
 
-    def _print_UnitRoot(self, root: Expr) -> str:
-        return f"the root in ({root.args[0]}, 1) of {_joined(map(self._print, root.terms))}"
+    def _print_DiscRoot(self, root: Expr) -> str:
+        (z,), polynomial = root.args[1].args
+        return f"{_which(root)} with |{self._print(z)}| < 1 of {self._print(polynomial)}"
 
     def _print_Infinity(self, _: Expr) -> str:
         return "∞"
@@ -160,9 +168,10 @@ class _Latex(_AsAuthors, LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, symbol: Expr, style: str = "plain") -> str:
         return self.written.get(symbol) or of_symbol(symbol.name, self.notation)
 
-    def _print_UnitRoot(self, root: Expr, exp: str | None = None) -> str:
-        low, polynomial = root.args[0], _joined(map(self._print, root.terms))
-        latex = rf"\text{{the root in }} ({low}, 1) \text{{ of }} {polynomial}"
+    def _print_DiscRoot(self, root: Expr, exp: str | None = None) -> str:
+        (z,), polynomial = root.args[1].args
+        words = rf"\text{{{_which(root)} with }} |{self._print(z)}| < 1 \text{{ of }}"
+        latex = f"{words} {self._print(polynomial)}"
         return latex if exp is None else rf"\left({latex}\right)^{{{exp}}}"
 
     def _print_Function(self, call: Expr, exp: str | None = None) -> str:

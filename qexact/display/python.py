@@ -16,7 +16,6 @@ from sympy import (
     Pow,
     Product,
     Symbol,
-    exp,
     factorial,
     floor,
     oo,
@@ -43,19 +42,27 @@ _RESERVED = {
     "range",
     "sum",
     "warn",
-    "unit_root",
+    "disc_root",
+    "float",
+    "enumerate",
+    "len",
+    "reversed",
+    "sorted",
     "__debug__",
 }
 _NAMES = {"Abs": "abs", "ceiling": "ceil"}
-_UNIT_ROOT = """\
-def unit_root(low, *coefficients):
-    def is_positive(z):
-        return sum(c * z**k for k, c in enumerate(coefficients)) > 0
-    low, high = Fraction(low), Fraction(1)
-    for _ in range(200):
-        middle = (low + high) / 2
-        low, high = (low, middle) if is_positive(middle) == is_positive(high) else (middle, high)
-    return float(low)"""
+# The iteration of Weierstrass, Durand and Kerner, for all the roots at once.
+_DISC_ROOT = """\
+def disc_root(k, *coefficients):
+    while not coefficients[0]:
+        coefficients = coefficients[1:]
+    monic = [float(c / coefficients[0]) for c in coefficients]
+    roots = [(0.4 + 0.9j) ** n for n in range(len(monic) - 1)]
+    for _ in range(500):
+        for i, z in enumerate(roots):
+            value = sum(c * z**n for n, c in enumerate(reversed(monic)))
+            roots[i] -= value / (prod(z - w for w in roots[:i] + roots[i + 1 :]) or 1)
+    return sorted(roots, key=abs)[k - 1]"""
 _TERMS_IN_ONE_SUM = 30  # Python's compiler recurses on each + sign
 
 
@@ -88,8 +95,11 @@ class _Python(Plain):
         """A whole number as an int. Python will not count with a Fraction, as n/2 or 2**N is."""
         return str(self._print(value)) if _is_int(value) else f"int({self._print(value)})"
 
-    def _print_UnitRoot(self, root: Expr) -> str:
-        return f"unit_root({self.stringify(root.args, ', ')})"
+    def _print_DiscRoot(self, root: Expr) -> str:
+        return f"disc_root({self.stringify([root.args[0], *root.coefficients], ', ')})"
+
+    def _print_RealPart(self, call: Expr) -> str:
+        return f"({self._print(call.args[0])})"  # `function` takes the real part of the whole
 
     def _print_Exp1(self, _: Expr) -> str:
         return "exp(1)"
@@ -123,7 +133,8 @@ class _Python(Plain):
             return all(map(self.may_be_int, value.args))
         if value.is_Pow:
             return value.exp.is_Integer and value.exp > 0 and self.may_be_int(value.base)
-        return bool(value.is_Integer or not (value.is_Rational or isinstance(value, exp)))
+        is_float = type(value).__name__ in ("exp", "DiscRoot", "RealPart")
+        return bool(value.is_Integer or not (value.is_Rational or is_float))
 
     def _divisible(self, value: Expr) -> str:
         """The value in brackets and as no int, whose quotients and negative powers are floats."""
@@ -292,6 +303,8 @@ def function(
     sources = [
         printer.result(result.xreplace(letters) if letters else result) for result in results
     ]
+    if has_roots := any("disc_root(" in line for line in (*body, *sources)):
+        body, sources = [*_DISC_ROOT.splitlines(), *body], [f"({x}).real" for x in sources]
     body += (
         ["return [", *(f"    {source}," for source in sources), "]"]
         if is_list
@@ -307,8 +320,7 @@ def function(
     powers = (x for value in (*results, *(y for _, y in definitions)) for x in value.atoms(Pow))
     inexact: list[str] = [f for f in ("exp", "log") if f in needed]
     inexact += ["a power that may not be whole"] * any(not x.exp.is_integer for x in powers)
-    if any("unit_root(" in line for line in body):
-        body, inexact = [*_UNIT_ROOT.splitlines(), *body], ["a root of a polynomial"]
+    inexact += ["a root of a polynomial"] * has_roots
     head = [f'"""In floating point, because of {inexact[0]}."""' if inexact else f'"""{summary}"""']
     head += [
         "from fractions import Fraction",

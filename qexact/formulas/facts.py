@@ -19,7 +19,7 @@ from qexact.display import printers
 from qexact.expressions.evaluation import RELATIONS
 from qexact.formulas.deadline import check_time
 from qexact.formulas.substitution import Condition, Expression
-from qexact.formulas.witnesses import has_witness
+from qexact.formulas.witnesses import has_witness, sampled_signs
 from qexact.prover.obligations import check
 
 _STEPS = 150_000  # of Z3's own counting, so that a question fares alike on every machine
@@ -62,6 +62,11 @@ class Facts:
             if _contradict(self._about(value) | {opposite(value, 0, evaluate=False)}):
                 return sign
         return None
+
+    def likely_sign(self, value: Expression) -> int | None:
+        """The one sign that the value seems to have. That is enough to choose how it is written."""
+        signs = sampled_signs(value, self._about(value))
+        return self.sign(value) if not signs else signs[0] if len(signs) == 1 else None
 
     def is_nonzero(self, value: Expression) -> bool:
         """Whether the value is shown never to be zero."""

@@ -18,7 +18,7 @@ from qexact.formulas.deadline import check_time
 from qexact.formulas.facts import Facts
 from qexact.formulas.substitution import Expression
 from qexact.numbers import scalars
-from qexact.numbers.rational_functions import RationalFunction
+from qexact.numbers.rational_functions import RationalFunction, factorisation
 from qexact.numbers.scalars import ONE, ZERO, Scalar, above_and_below, horner, names_in, simplest
 
 Powers = dict[Expression, int]  # a product of atoms, with the exponent of each
@@ -193,7 +193,7 @@ class FunctionField:
         constant, found = fmpq(1), []
         for part, side in ((value.numerator, 1), (value.denominator, -1)):
             is_low = part.total_degree() <= _DEGREE_WORTH_FACTORING
-            number, factors = part.factor() if is_low else part.factor_squarefree()
+            number, factors = factorisation(part) if is_low else part.factor_squarefree()
             constant *= fmpq(number) ** side
             for polynomial, power in factors:
                 factor = RationalFunction(value.names, polynomial)
@@ -203,12 +203,12 @@ class FunctionField:
         return constant, found
 
     def sign(self, polynomial: RationalFunction) -> int | None:
-        """The sign that the facts show a polynomial to have, apart from zeros."""
+        """The sign that a polynomial seems to have under the facts, apart from zeros."""
         if (key := key_of(polynomial)) not in self._signs:
             sign, atoms = polynomial.sign(), self.atoms_of(polynomial)
             if not sign or (polynomial.terms > 2 and not all(x.is_nonnegative for x in atoms)):
                 is_short = polynomial.terms <= _TERMS_WORTH_ASKING
-                sign = self.facts.sign(self.expanded(polynomial)) if is_short else None
+                sign = self.facts.likely_sign(self.expanded(polynomial)) if is_short else None
             self._signs[key] = sign
         return self._signs[key]
 

@@ -1,42 +1,108 @@
-"""A root that has no short form in radicals, as a SymPy function of its polynomial."""
+"""Roots that have no short form in radicals, as SymPy functions of their polynomial."""
+
+from collections.abc import Callable, Sequence
+from typing import cast
 
 import sympy
+from flint import acb, ctx, fmpq, fmpq_poly
 
 from qexact.formulas.substitution import Expression
 
+Definition = tuple[Expression, Expression]
+_SPARE_BITS = 64
 
-class UnitRoot(sympy.Function):  # type: ignore[misc]
-    """UnitRoot(low, c0, c1, ...) is the one root of c0 + c1·z + ... between `low` and 1.
 
-    With numbers for the coefficients it is an exact algebraic number, such as a `CRootOf`.
+class DiscRoot(sympy.Function):  # type: ignore[misc]
+    """DiscRoot(k, Lambda(z, f)) is the k-th root of the polynomial f with |z| < 1.
+
+    Roots are counted from 1, by their real and then their imaginary parts. With numbers for the
+    coefficients, a polynomial's only such root becomes a radical or a `CRootOf`.
     """
+
+    @classmethod
+    def eval(cls, k: Expression, function: sympy.Lambda) -> Expression | None:
+        if function.free_symbols or not (polynomial := _polynomial(function)).domain.is_QQ:
+            return None
+        if len(_in_disc(polynomial, _SPARE_BITS)) != 1:
+            return None
+        return next(root for root in polynomial.real_roots() if abs(root) < 1)
+
+    @property
+    def is_number(self) -> bool:
+        return not self.free_symbols
+
+    @property
+    def coefficients(self) -> list[Expression]:
+        """Those of its polynomial without any factor z − 1, from the highest power down."""
+        return list(_polynomial(self.args[1]).all_coeffs())
+
+    def _eval_evalf(self, precision: int) -> Expression | None:
+        if self.free_symbols or not (polynomial := _polynomial(self.args[1])).domain.is_QQ:
+            return None
+        root, digits = _in_disc(polynomial, precision)[self.args[0] - 1], precision // 3 + 5
+        parts = (
+            sympy.Float(x.mid().str(digits, radius=False), digits) for x in (root.real, root.imag)
+        )
+        return next(parts) + sympy.I * next(parts)
+
+    def _eval_derivative(self, x: Expression) -> Expression:
+        """The derivative, from the polynomial's equation."""
+        (z,), polynomial = self.args[1].args
+        return (-polynomial.diff(x) / polynomial.diff(z)).xreplace({z: self})
+
+
+class RealPart(sympy.Function):  # type: ignore[misc]
+    """A real value that is written with complex roots. SymPy's `re` would multiply it out."""
 
     is_real = True
 
     @classmethod
-    def eval(cls, low: Expression, *coefficients: Expression) -> Expression | None:
-        if not all(x.is_Rational for x in coefficients):
-            return None
-        roots = sympy.Poly(coefficients[::-1], sympy.Dummy("z")).real_roots()
-        inside = [root for root in roots if low < root < 1]
-        return inside[0] if len(inside) == 1 else sympy.nan
-
-    @property
-    def variable(self) -> Expression:
-        """A symbol for the polynomial's variable, which its coefficients do not use."""
-        names = {x.name for x in self.free_symbols}
-        return sympy.Symbol(next(x for x in ("z", "x", "y", "zeta", "z_root") if x not in names))
-
-    @property
-    def terms(self) -> list[Expression]:
-        """The terms of the polynomial, from its highest power down."""
-        return [c * self.variable**k for k, c in enumerate(self.args[1:]) if c != 0][::-1]
+    def eval(cls, value: Expression) -> Expression | None:
+        return None if value.has(DiscRoot) else value
 
     def _eval_evalf(self, precision: int) -> Expression | None:
-        value = self.eval(*self.args)
-        return None if value is None else value._eval_evalf(precision)
+        digits = precision // 3 + 5
+        return None if self.free_symbols else sympy.re(self.args[0].evalf(digits))
 
-    def fdiff(self, argindex: int = 1) -> Expression:
-        """The derivative by a coefficient, from the polynomial's equation."""
-        slope = sympy.Add(*self.terms).diff(self.variable).xreplace({self.variable: self})
-        return -(self ** (argindex - 2)) / slope if argindex > 1 else sympy.S.Zero
+    def _eval_derivative(self, x: Expression) -> Expression:
+        return RealPart(self.args[0].diff(x))
+
+
+def with_letters_for_roots(
+    lines: Sequence[Definition],
+    definitions: Sequence[Definition],
+    fresh: Callable[[str], Expression],
+) -> tuple[list[Definition], list[Definition]]:
+    """The lines with a letter for each root, and one definition for all roots of a polynomial."""
+    found = {root for _, value in lines for root in value.atoms(DiscRoot)}
+    roots = sorted(found, key=lambda root: sympy.default_sort_key(root.args[::-1]))
+    letters = {x: fresh(f"sigma{k if roots[1:] else ''}") for k, x in enumerate(roots, 1)}
+    lines = [(left, value.xreplace(letters)) for left, value in lines]
+    letters |= {value: x for x, value in definitions if isinstance(value, DiscRoot)}
+    grouped = [pair for pair in definitions if pair[1] not in letters]
+    for polynomial in dict.fromkeys(root.args[1] for root in letters):
+        own = sorted((x for x in letters if x.args[1] == polynomial), key=lambda x: x.args[0])
+        names = [letters[root] for root in own]
+        grouped.append((sympy.Tuple(*names) if names[1:] else names[0], own[-1]))
+    return lines, grouped
+
+
+def _polynomial(function: sympy.Lambda) -> sympy.Poly:
+    polynomial = sympy.Poly(function.expr, *function.variables, field=True)
+    while polynomial and not polynomial.eval(1):
+        polynomial = polynomial.quo(sympy.Poly([1, -1], *function.variables))
+    return polynomial
+
+
+def _in_disc(polynomial: sympy.Poly, bits: int) -> list[acb]:
+    """The roots in the open unit disc, each to that many bits."""
+    numbers = fmpq_poly([fmpq(int(x.p), int(x.q)) for x in polynomial.all_coeffs()[::-1]])
+    with ctx.workprec(bits + _SPARE_BITS + 2 * numbers.numer().height_bits()):
+        return roots_in_disc(numbers)
+
+
+def roots_in_disc(polynomial: fmpq_poly) -> list[acb]:
+    """Balls for the roots that are shown to lie in the open unit disc, in their order."""
+    roots = cast(list[tuple[acb, int]], polynomial.complex_roots())
+    inside = [root for root, times in roots for _ in range(times) if abs(root) < 1]
+    return sorted(inside, key=lambda root: (float(root.real), float(root.imag)))

@@ -98,7 +98,7 @@ def presented(
     """
     ratios = _ratios(letters)
     value, totals = _with_means_put_in(value, letters)
-    conditions = _needed(conditions, ratios)
+    conditions = needed_conditions(conditions, ratios)
     forms = [first := _form(value, totals, ratios, conditions)]
     with suppress(GaveUp):
         forms += _other_forms(value, first, letters)
@@ -166,7 +166,7 @@ def _with_means_put_in(value: Expression, letters: Abbreviations) -> tuple[Expre
     return value, {x: y for x, y in others.items() if x.is_positive}
 
 
-def _needed(conditions: Sequence[Condition], ratios: Letters) -> list[Condition]:
+def needed_conditions(conditions: Sequence[Condition], ratios: Letters) -> list[Condition]:
     """The conditions, less those that the others imply."""
     parts = [x for whole in conditions for x in sympy.And.make_args(whole) if x is not sympy.true]
     parts = [shortest([x, plain_condition(x, Facts())]) if length(x) < 30 else x for x in parts]
@@ -325,7 +325,7 @@ def unsplit(
 ) -> Formula:
     """The formula with its branches and its letters where they are."""
     ratios = _ratios(letters)
-    conditions = _needed(conditions, ratios)
+    conditions = needed_conditions(conditions, ratios)
     facts = facts_with(conditions, ratios)
     definitions = {x: settled(y, facts) for x, y in letters.definitions.items()}
     for letter, total in definitions.items():

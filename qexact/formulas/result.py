@@ -18,12 +18,16 @@ from qexact.formulas.differentiation import derivative
 from qexact.formulas.facts import Facts
 from qexact.formulas.inequalities import projected
 from qexact.formulas.layout import Layout
+from qexact.formulas.named_roots import with_letters_for_roots
 from qexact.formulas.products import in_steps
+from qexact.formulas.short_forms import length
+from qexact.formulas.spot_checks import check, difference_quotient
 from qexact.formulas.substitution import Condition, Expression, evaluated
 from qexact.numbers.values import Value, published
 
 Definition = tuple[Expression, Expression]
 P = sympy.Function("P")
+_LINES_CHECKED, _LONGEST_CHECKED = 10, 1000  # of a derivative; the second is in operations
 
 
 class Abbreviations:
@@ -410,10 +414,17 @@ class Formula:
             raise InputError(f"the formula holds only where {_in_text(x)}, so it has no derivative")
         slopes, more = zip(*(derivative(x, rates, Facts(provisos)) for x in self._values()))
         found = self._derived((sympy.Derivative(x, *rates) for x, _ in self._lines), slopes)
-        return replace(found, _conditions=[*provisos, *(x for some in more for x in some)])
+        found = replace(found, _conditions=[*provisos, *(x for some in more for x in some)])
+        for slope, value in zip(slopes[:_LINES_CHECKED], self._values()):
+            if not value.has(sympy.oo) and length(value) <= _LONGEST_CHECKED:
+                symbols = [*value.free_symbols, *rates]
+                check([slope], found._relations(), difference_quotient(value, rates), symbols)
+        return found
 
     def _layout(self, title: str = "") -> Layout:
-        return Layout(self._lines, self._used(), self._notation or {}, title, self._stated())
+        taken = {x.name for pair in self.printed() for x in pair[1].atoms(sympy.Symbol)}
+        parts = with_letters_for_roots(self._lines, self._used(), Abbreviations(taken).fresh)
+        return Layout(*parts, self._notation or {}, title, self._stated())
 
     def __str__(self) -> str:
         return self._layout().text()

@@ -19,7 +19,7 @@ from qexact.formulas.deadline import check_time
 from qexact.formulas.function_field import Factors, FunctionField, Powers, key_of, number
 from qexact.formulas.substitution import Expression
 from qexact.numbers import scalars
-from qexact.numbers.rational_functions import RationalFunction
+from qexact.numbers.rational_functions import RationalFunction, factorisation
 from qexact.numbers.scalars import ZERO, Scalar, above_and_below, simplest
 
 _TERMS_WORTH_TRYING = 80  # a longer function is only factored
@@ -110,7 +110,7 @@ class Writer:
             return whole
         if value.terms > _TERMS_WORTH_TRYING or length(whole) < 3:
             return whole
-        splits = sorted(self._splits(value), key=lambda parts: sum(map(_size, parts)))
+        splits = sorted(self._splits(value), key=lambda parts: sum(map(rough_length, parts)))
         count = _SPLITS_TRIED if value.terms <= _TERMS_WORTH_TRYING // 4 else 1
         splits = [x for x in splits[:count] if self._is_defined_with(x[0], value)]
         sums = {Add(*(self.fraction(x, is_term=True) for x in parts)): parts for parts in splits}
@@ -312,12 +312,12 @@ def _multiplied(factors: list[Expression]) -> Expression:
     return Mul(constant, rest, evaluate=False) if rest.is_Add and constant != 1 else constant * rest
 
 
-def _size(value: Scalar) -> int:
+def rough_length(value: Scalar) -> int:
     """A quick estimate of its length, once it is factored."""
     if not isinstance(value, RationalFunction):
         return 1
-    factors = (x for part in (value.numerator, value.denominator) for x in part.factor()[1])
+    factors = (x for part in (value.numerator, value.denominator) for x in factorisation(part)[1])
     return sum(
-        int(power > 1) + sum(max(1, sum(min(k, 2) for k in term)) for term in factor.monoms())
+        int(power > 1) + sum(max(1, sum(min(int(k), 2) for k in term)) for term in factor.monoms())
         for factor, power in factors
     )

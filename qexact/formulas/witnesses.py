@@ -1,7 +1,8 @@
 """A quick search, in floating point, for values that satisfy some conditions.
 
 Most questions about a formula's signs have the answer "not always", which a few hundred fixed
-points find far sooner than Z3 does. A mistake here can only keep a true claim from being shown.
+points find far sooner than Z3 does. A mistake here can only keep a true claim from being shown,
+or choose a form that is less tidy.
 """
 
 import math
@@ -14,6 +15,7 @@ import sympy
 from numpy.typing import NDArray
 
 from qexact.expressions.evaluation import RELATIONS
+from qexact.formulas.named_roots import DiscRoot
 from qexact.formulas.substitution import Condition, Expression
 from qexact.numbers.columns import Array
 
@@ -29,10 +31,21 @@ _OPERATIONS = {
 }
 
 
+def _witnesses(conditions: Iterable[Condition]) -> NDArray[np.bool_]:
+    with np.errstate(all="ignore"):
+        return reduce(np.logical_and, map(_holds, conditions), np.ones(_POINTS, bool))
+
+
 def has_witness(conditions: Iterable[Condition]) -> bool:
     """Whether all the conditions clearly hold at one of the points."""
-    with np.errstate(all="ignore"):
-        return bool(np.logical_and.reduce([np.ones(_POINTS, bool), *map(_holds, conditions)]).any())
+    return bool(_witnesses(conditions).any())
+
+
+def sampled_signs(value: Expression, conditions: Iterable[Condition]) -> list[int]:
+    """The signs that the value clearly has at the points where the conditions hold."""
+    inside = _witnesses(conditions)
+    sides = ((1, sympy.Gt), (-1, sympy.Lt))
+    return [k for k, side in sides if (inside & _witnesses([side(value, 0, evaluate=False)])).any()]
 
 
 @lru_cache(maxsize=5000)
@@ -62,6 +75,9 @@ def _values(value: Expression) -> Array:
     if isinstance(value, sympy.factorial):
         n = _values(value.args[0])
         return np.asarray(_FACTORIALS[np.where((n >= 0) & (n < 100), n, 100).astype(int)])
+    if isinstance(value, DiscRoot):
+        rows = np.array(list(map(_values, value.coefficients))).T
+        return np.array([_root(row, int(value.args[0])) for row in rows])
     random = np.random.default_rng(
         zlib.crc32(str(value.name if value.is_Symbol else value.func).encode())
     )
@@ -70,3 +86,9 @@ def _values(value: Expression) -> Array:
         return least + random.geometric(0.3, _POINTS) - 1.0
     signs = 1 if value.is_nonnegative else random.choice([-1, 1, 1], _POINTS)
     return signs * np.exp(random.normal(-0.5, 1.5, _POINTS))
+
+
+def _root(coefficients: Array, k: int) -> float:
+    """The polynomial's k-th least root in size, if that is real."""
+    roots = sorted(np.roots(coefficients), key=abs) if np.isfinite(coefficients).all() else []
+    return float(roots[k - 1].real) if len(roots) >= k and not roots[k - 1].imag else math.nan

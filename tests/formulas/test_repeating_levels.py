@@ -11,9 +11,10 @@ import qexact
 from qexact import Model
 from qexact.errors import InputError, UndecidedError, UnstableError
 from qexact.expressions.tree import Node
-from qexact.formulas import characteristic_roots, repeating_levels
-from qexact.formulas.characteristic_roots import ValueRegion
+from qexact.formulas import characteristic_roots
+from qexact.formulas.generating_functions import GeneratingFunctions
 from qexact.formulas.spot_checks import Mismatch
+from qexact.formulas.value_region import ValueRegion
 from qexact.numbers.rational_functions import RationalFunction
 from tests.models import repeating
 from tests.models.repeating import erlang_arrivals, keys
@@ -61,7 +62,9 @@ def test_a_formula_gives_the_certified_digits_near_the_edge(model):
 
 def test_a_named_root_in_every_form(tmp_path):
     found, values = formula(erlang_arrivals(3)), {"a": 1, "mu": 2}
-    assert "σ = the root in (0, 1) of" in str(found) and str(found).startswith("L = a/(μ·(1 - σ))")
+    assert "σ = the root with |z| < 1 of" in str(found) and str(found).startswith(
+        "L = a/(μ·(1 - σ))"
+    )
     model, pasted = Model(erlang_arrivals(3), values), {}
     exec(found.to_python(), pasted)
     assert pasted["L"](**values) == pytest.approx(float(model.measures()["L"]), 1e-13)
@@ -98,14 +101,111 @@ def test_roots_are_placed_for_all_values_and_not_at_one():
         assert not characteristic_roots._shows_count(polynomial, 0, below_one)
 
 
-def test_two_roots_of_one_equation_are_refused():
+def line(*moves, measure="mean(n)", **more):
+    rows = [{"change": {"n": step}, "rate": rate} for step, rate in moves]
+    keys = {"coordinates": ["n"], "positive": ["a", "mu"], "move": rows}
+    return keys | {"measures": {"L": measure}} | more
+
+
+def assert_certified(found, model, values, what="L"):
+    certified = sympy.Rational(str(Model(model, values).measures(digits=30, exact=False)[what]))
+    assert abs(sympy.N(found(values), 40) / certified - 1) < 1e-28
+    pasted = {}
+    exec(found.to_python(), pasted)
+    assert pasted[what](**values) == pytest.approx(float(certified), 1e-9)
+
+
+def test_several_roots_of_one_equation_in_every_form(tmp_path):
+    """Pairs arrive and threes are served. The two roots in the disc are complex."""
+    model, values = line((2, "a"), (-3, "mu")), {"a": 1, "mu": 2}
+    found = formula(model)
+    assert "σ₁, σ₂ = the 2 roots with |z| < 1 of μ - z³·(a + μ - a·z²)" in str(found)
+    assert_certified(found, model, values)
+    assert float(found(values)) == pytest.approx(float(Model(model, values).measures()["L"]))
+    slope = found.diff("mu")
+    assert float(slope(values)) == pytest.approx(
+        float(Model(model, values).derivatives("mu")["mu"]["L"]), 1e-13
+    )
+    assert str(slope).count("roots") == 1
+    assert pickle.loads(pickle.dumps(found))(values) == found(values)
+    compile_latex(rf"\[{found.to_latex()}\] \[{slope.to_latex()}\]", tmp_path)
+
+
+def test_three_phases_of_modulation():
     moves = ({"n": 1}, "a * (k + 1)"), ({"k": "(k + 1) % 3 - k"}, "1"), ({"n": -1}, "9")
-    with pytest.raises(UndecidedError, match="2 roots of an equation of degree 5"):
-        formula(keys("a", "k <= 2", *moves))
+    model = keys("a", "k <= 2", *moves)
+    assert_certified(formula(model), model, {"a": Fraction(449, 100)})
 
 
-def test_a_wrong_g_is_never_shown(monkeypatch):
-    one = fmpq(1)
-    monkeypatch.setattr(repeating_levels, "symbolic_g", lambda *_: ([{0: one}, {1: one}], []))
+def test_one_root_serves_for_many_phases():
+    wait = formula(erlang_arrivals(9))
+    assert str(wait).startswith("L = a/(μ·(1 - σ))") and "(9·a + μ - μ·z)⁹" in str(wait)
+    assert_certified(wait, erlang_arrivals(9), {"a": 2, "mu": 3})
+
+
+def test_a_bulk_service_has_the_root_of_one_level():
+    """Books have the root of μ·z^(b + 1) − (a + μ)·z + a, and not its b-th power."""
+    found = formula(line((1, "a"), (-8, "mu")))
+    assert str(found).startswith("L = 5/2 + 1/(1 - σ)") and "a - z·(a + μ - μ·z⁸)" in str(found)
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        "variance(n)",
+        "probability(n % 3 == 1)",
+        "mean(max(n - 5, 0))",
+        "mean((1/2)**n)",
+        "mean(n | n > 2)",
+    ],
+)
+@pytest.mark.parametrize("steps", [(1, -3), (2, -4)], ids=["every state", "even states"])
+def test_any_function_of_the_level(measure, steps):
+    model = line(*zip(steps, ("a", "mu")), measure=measure)
+    assert_certified(formula(model), model, {"a": 3, "mu": 2})
+
+
+def test_a_generating_function_needs_its_variable_bounded():
+    model = line((1, "a"), (-2, "mu"), measure="mean(z**n)", positive=["a", "mu", "z"])
+    with pytest.raises(UndecidedError, match="a base of at most 1"):
+        formula(model)
+    model["assume"] = "z < 1"
+    assert_certified(formula(model), model, {"a": 3, "mu": 2, "z": Fraction(1, 3)})
+
+
+def test_a_value_is_rational_where_the_roots_cancel():
+    """Stock is sold with each service, and demand is lost while there is none."""
+    moves = (
+        ({"n": 1}, "a if k > 0 else 0"),
+        ({"n": -1, "k": -1}, "mu"),
+        ({"k": 3}, "theta if k == 0 else 0"),
+    )
+    assert formula(keys("a mu theta", "k <= 3", *moves)).expression == a / (mu - a)
+
+
+def test_no_denominator_vanishes_where_the_model_is_stable():
+    """With the root's conjugate below the line, this would divide by zero at ν = 5/2."""
+    found = formula(repeating.WORKING_VACATIONS)
+    assert found.conditions == [a < mu]
+    for nu in (Fraction(5, 2), Fraction(1, 2), 2):
+        values = {"a": 1, "mu": 3, "nu": nu, "theta": Fraction(1, 3)}
+        assert_certified(found, repeating.WORKING_VACATIONS, values)
+
+
+def test_the_mean_wait_of_two_classes_is_pollaczek_and_khinchines():
+    service = {"shares": ["p", "1 - p"], "rates": ["mu1", "mu2"]}
+    queue = {"arrival": "a", "service": service, "servers": 1}
+    model = {"positive": ["a", "mu1", "mu2", "p"], "assume": "p < 1", "queue": queue}
+    assert str(formula(model, "mean_wait")).splitlines() == [
+        "mean_wait = a·(p/μ₁² + (1 - p)/μ₂²)/(1 - ρ)",
+        "where",
+        "  ρ = a·(p/μ₁ + (1 - p)/μ₂)",
+        "provided p < 1, ρ < 1",
+    ]
+
+
+def test_a_slightly_wrong_formula_is_never_shown(monkeypatch):
+    right = GeneratingFunctions.mean
+    monkeypatch.setattr(GeneratingFunctions, "mean", lambda *x: right(*x) + fmpq(1, 10**17))
     with pytest.raises(Mismatch):
         formula(erlang_arrivals(2))

@@ -6,6 +6,7 @@ from functools import cached_property
 from qexact.models.build.levels import Levels
 from qexact.models.build.walk import moved
 from qexact.models.description import State
+from qexact.models.qbd.piecewise_observables import Rays
 from qexact.numbers.scalars import ONE, Scalar
 from qexact.solvers.graph import closed_classes
 from qexact.solvers.qbd.blocks import Supports, members
@@ -54,6 +55,15 @@ class CensoredChain:
         """The recurrent states below a level from 0 up."""
         boundary = (state for state in self.recurrent if self.levels.layout.level(state) < 0)
         return [*boundary, *(state for t in range(level) for state in self.recurrent_at(t))]
+
+    @cached_property
+    def rays(self) -> Rays:
+        """The recurrent states, as `piecewise` takes them."""
+        levels, supports = self.levels, self.supports
+        starts = {i: levels.phases[i] for i in members(supports.persistent)}
+        passing = (t + 1 for t, phases in enumerate(supports.head) if phases & ~supports.persistent)
+        first = max(passing, default=0)
+        return Rays(levels.names, levels.layout.direction, starts, first, self.recurrent_below)
 
     def is_recurrent(self, state: State) -> bool:
         return state in self.recurrent or self.levels.lies_in(state, self.supports)

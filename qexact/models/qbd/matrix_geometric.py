@@ -38,7 +38,7 @@ from qexact.solvers.linear.costs import Cost
 from qexact.solvers.linear.sensitivity import Sensitivity
 from qexact.solvers.linear.solver import Solver
 from qexact.solvers.qbd import first_passage
-from qexact.solvers.qbd.block_matrices import Matrix, Rows, dense, entries
+from qexact.solvers.qbd.block_matrices import Matrix, dense, entries
 from qexact.solvers.qbd.blocks import members
 from qexact.solvers.qbd.tail import Tail
 
@@ -111,22 +111,19 @@ class _Weights:
 class MatrixGeometricLaw(InfiniteLaw):
     """The stationary law of a model whose levels repeat. It is exact where G is rational.
 
-    An unstable model raises `UnstableError`. A caller that knows G in symbols gives it as `g`,
-    with a `solver` for chains in those symbols.
+    An unstable model raises `UnstableError`. Rates that are symbols need a rational G.
     """
 
-    def __init__(self, model: Instance, g: Rows | None = None, solver: type[Solver] = Solver):
+    def __init__(self, model: Instance) -> None:
         self.model = model
         self.levels = levels = model.growth.levels
         self.stability = stability(levels).required()
         self._rates = levels.all_rates()
         self.symbolic = is_symbolic(self._rates)
-        self._solver = Sensitivity if Dual in map(type, self._rates) else solver
+        self._solver = Sensitivity if Dual in map(type, self._rates) else Solver
         self._chain = CensoredChain(levels)
-        self._g = g or first_passage.exact(levels.blocks)
-        if self.symbolic and not self._g:
-            raise GaveUp("its values are not shown to be rational; give numbers for the rates")
-        self._piecewise = lru_cache(64)(partial(piecewise, self._chain))
+        self._g = first_passage.exact(levels.blocks)
+        self._piecewise = lru_cache(64)(partial(piecewise, self._chain.rays))
 
     def _tail(self, arithmetic: Arithmetic) -> Tail:
         blocks = self.levels.blocks

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,12 +12,24 @@ from qexact.expressions.germs import Germ, NeedsPeriod, Ray, constant
 from qexact.methods import GaveUp
 from qexact.models.build.walk import RayReader, moved
 from qexact.models.description import State
-from qexact.models.qbd.censored_chain import CensoredChain
 from qexact.numbers.scalars import ONE, Scalar, horner
-from qexact.solvers.qbd.blocks import members
 
 _MOST_VALUES = 1_000_000
 _LONGEST_PERIOD = 1_000
+
+
+class Rays(NamedTuple):
+    """The recurrent states of a model whose levels repeat.
+
+    From the level `first` on, each lies a whole number of steps from one of `starts`, which are the
+    points of level 0 by the number of their phase. `below` lists the states below a level.
+    """
+
+    names: tuple[str, ...]
+    step: State
+    starts: dict[int, State]
+    first: int
+    below: Callable[[int], list[State]]
 
 
 class BinomialSeries(NamedTuple):
@@ -58,26 +71,24 @@ def _differences(germ: Germ, start: int, factor: Scalar) -> Germ:
     return tuple(found)
 
 
-def piecewise(chain: CensoredChain, observable: Observable, period: int = 1) -> Piecewise:
+def piecewise(rays: Rays, observable: Observable, period: int = 1) -> Piecewise:
     """The observable in that form, with a multiple of this period. It gives up if there is none."""
-    levels, supports = chain.levels, chain.supports
-    origin, direction = (0,) * len(levels.names), levels.layout.direction
+    origin = (0,) * len(rays.names)
     if period > _LONGEST_PERIOD:
         raise GaveUp(f"{observable.name}: its period is over {_LONGEST_PERIOD:,} levels")
-    far = RayReader(levels.names, moved(origin, direction, period))
+    far = RayReader(rays.names, moved(origin, rays.step, period))
     read = far.of(observable.name, observable.tree, Ray.exponentials)
     try:
         found = {
-            (residue, i): read(moved(levels.phases[i], direction, residue))
+            (residue, i): read(moved(start, rays.step, residue))
             for residue in range(period)
-            for i in members(supports.persistent)
+            for i, start in rays.starts.items()
         }
     except NeedsPeriod as need:
-        return piecewise(chain, observable, period * need.period)
-    passing = (t + 1 for t, phases in enumerate(supports.head) if phases & ~supports.persistent)
-    strides = max(far.first, math.ceil(max(passing, default=0) / period))
+        return piecewise(rays, observable, period * need.period)
+    strides = max(far.first, math.ceil(rays.first / period))
     first = strides * period
-    if first * levels.blocks.size > _MOST_VALUES:
+    if first * len(rays.starts) > _MOST_VALUES:
         raise GaveUp(f"{observable.name}: it keeps one form only beyond {_MOST_VALUES:,} states")
     series: list[BinomialSeries] = []
     for (residue, i), terms in found.items():
@@ -88,6 +99,6 @@ def piecewise(chain: CensoredChain, observable: Observable, period: int = 1) -> 
                 series.append(known := BinomialSeries(level, base, {}))
             factor = ONE if base == 1 else base**strides
             known.coefficients[i] = _differences(germ, strides, factor)
-    near = RayReader(levels.names, origin).of(observable.name, observable.tree, Ray.germ)
-    values = {state: constant(near(state)) for state in chain.recurrent_below(first)}
+    near = RayReader(rays.names, origin).of(observable.name, observable.tree, Ray.germ)
+    values = {state: constant(near(state)) for state in rays.below(first)}
     return Piecewise(values, first, period, series)

@@ -82,24 +82,19 @@ def dot(left: Sequence[Scalar], right: Sequence[Scalar]) -> Scalar:
     return sum((a * b for a, b in zip(left, right) if not (a == 0 or b == 0)), ZERO)
 
 
-def echelon(
-    rows: list[list[Scalar]], unknowns: int, reduced: Callable[[Scalar], Scalar] = simplest
-) -> list[list[Scalar]]:
-    """The rows with the identity in their first columns, by Gauss-Jordan elimination.
-
-    `reduced` brings each new entry to a normal form, in which a zero shows.
-    """
-    rows = [list(map(reduced, row)) for row in rows]
+def echelon(rows: list[list[Scalar]], unknowns: int) -> list[list[Scalar]]:
+    """The rows with the identity in their first columns, by Gauss-Jordan elimination."""
+    rows = [list(map(simplest, row)) for row in rows]
     for k in range(unknowns):
         candidates = [i for i in range(k, len(rows)) if rows[i][k]]
         if not candidates:
             raise ZeroDivisionError("the matrix is singular")
         best = min(candidates, key=lambda i: sum(getattr(x, "terms", bool(x)) for x in rows[i]))
         rows[k], rows[best] = rows[best], rows[k]
-        rows[k] = pivot = [x and reduced(x / rows[k][k]) for x in rows[k]]
+        rows[k] = pivot = [x and simplest(x / rows[k][k]) for x in rows[k]]
         for i, row in enumerate(rows):
             if i != k and row[k]:
-                rows[i] = [reduced(a - row[k] * b) if b else a for a, b in zip(row, pivot)]
+                rows[i] = [simplest(a - row[k] * b) if b else a for a, b in zip(row, pivot)]
     return rows[:unknowns]
 
 

@@ -19,13 +19,19 @@ from qexact.solvers.qbd.blocks import Blocks, set_of
 class Drift(NamedTuple):
     """A closed class of phases, and the mean rate at which the level rises in it.
 
-    In a class that `is_confined`, the phase fixes the level up to a constant, so the level cannot
-    wander although its drift is 0.
+    `rise` is the mean rate of the moves up alone. In a class that `is_confined`, the phase fixes
+    the level up to a constant, so the level cannot wander although its drift is 0.
     """
 
     phases: int
     rate: Scalar
+    rise: Scalar
     is_confined: bool
+
+    @property
+    def load(self) -> Scalar:
+        """The mean rate of the moves up over that of the moves down."""
+        return self.rise / (self.rise - self.rate)
 
 
 def _moves(blocks: Blocks, phase: int) -> list[tuple[int, int, Scalar]]:
@@ -45,25 +51,24 @@ def _is_confined(blocks: Blocks, phase: int) -> bool:
     return True
 
 
-def _mean_rate(blocks: Blocks, phases: list[int]) -> Scalar:
+def _drift(blocks: Blocks, phases: list[int]) -> Drift:
     number = {phase: k for k, phase in enumerate(phases)}
     generator: list[dict[int, Scalar]] = [{} for _ in phases]
-    rises = [ZERO for _ in phases]
+    changes, rises = [ZERO for _ in phases], [ZERO for _ in phases]
     for k, row in enumerate(generator):
         for step, j, rate in _moves(blocks, phases[k]):
             row[number[j]] = row.get(number[j], ZERO) + rate
             row[k] = row.get(k, ZERO) - rate
-            rises[k] += step * rate
+            changes[k] += step * rate
+            rises[k] += rate if step > 0 else 0
         row[0] = ONE  # φ·1 = 1 takes the place of one balance equation
     divide = division_by(dense(generator, len(phases), EXACT))
     (law,) = entries(divide(dense([{0: ONE}], len(phases), EXACT)))
-    return simplest(dot(law, rises))
+    rate, rise = (simplest(dot(law, x)) for x in (changes, rises))
+    return Drift(set_of(phases), rate, rise, _is_confined(blocks, phases[0]))
 
 
 def drifts(blocks: Blocks) -> list[Drift]:
     """The exact drift in each closed class of phases."""
     graph = [{j: ONE for _, j, _ in _moves(blocks, i) if j != i} for i in range(blocks.size)]
-    return [
-        Drift(set_of(phases), _mean_rate(blocks, phases), _is_confined(blocks, phases[0]))
-        for phases in closed_classes(graph)
-    ]
+    return [_drift(blocks, phases) for phases in closed_classes(graph)]

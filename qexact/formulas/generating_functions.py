@@ -1,0 +1,321 @@
+"""The stationary weights of a model whose levels repeat, from their generating functions.
+
+Let P(z) hold, for each phase, the sum of the weight at level t times z^t. Let K(z) hold the rates
+between the phases, each times z to its step in level. The balance equations say P(z)·K(z) = b(z),
+where b is linear in the weights below level 0. Those are fixed by their own balance, and by the
+need that P has no pole in the closed unit disc. See "Levels that repeat" in docs/theory.md.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+from flint import acb, acb_mat, ctx
+
+from qexact.chains.space import Observable
+from qexact.formulas.algebraic_functions import (
+    Coefficients,
+    Root,
+    at_point,
+    divided,
+    fraction_in,
+    replaced,
+    terms_in,
+)
+from qexact.formulas.characteristic_roots import Factor, placed_factors, roots_at
+from qexact.formulas.deadline import check_time
+from qexact.formulas.value_region import ValueRegion
+from qexact.methods import Citation, GaveUp, cite
+from qexact.models.build.levels import LevelLayout, Levels
+from qexact.models.build.walk import moved
+from qexact.models.description import State
+from qexact.models.qbd.censored_chain import CensoredChain
+from qexact.models.qbd.piecewise_observables import BinomialSeries, Piecewise, Rays, piecewise
+from qexact.numbers.rational_functions import RationalFunction
+from qexact.numbers.scalars import (
+    ONE,
+    ZERO,
+    Scalar,
+    horner,
+    product,
+    simplest,
+    without_denominators,
+)
+from qexact.solvers.qbd.block_matrices import dot, echelon
+from qexact.solvers.qbd.first_passage import THEORY
+
+Vector = list[Scalar]
+Moves = dict[State, dict[State, Scalar]]  # from each point, the rate to each other
+
+_NAME = "z'"  # no parameter can have this name
+_Z: Scalar = RationalFunction.variable(_NAME)
+_BITS = 1_000
+
+
+class NamedRoots(NamedTuple):
+    """Symbols for all the roots of an irreducible polynomial in the open unit disc."""
+
+    names: list[str]
+    polynomial: Coefficients
+
+
+def _finest(levels: Levels) -> tuple[LevelLayout, Moves]:
+    """The narrowest levels that repeat, which a jump may skip, and the moves of their phases."""
+    blocks, wide = levels.blocks, levels.layout
+    moves = {
+        phase: {
+            moved(levels.phases[j], wide.direction, step): rate
+            for step, rows in ((1, blocks.up), (0, blocks.within), (-1, blocks.down))
+            for j, rate in rows[i].items()
+        }
+        for i, phase in enumerate(levels.phases)
+    }
+    units = wide.width // max(wide.unit)
+    for period in (x for x in range(1, units) if not units % x):
+        layout = replace(wide, period=period, reach=1)
+        own = {x: row for x, row in moves.items() if not layout.level(x)}
+        shifted = {
+            moved(x, layout.direction, t): {
+                moved(y, layout.direction, t): q for y, q in row.items()
+            }
+            for x, row in own.items()
+            for t in range(units // period)
+        }
+        if shifted == moves:
+            return layout, own
+    return wide, moves
+
+
+def _restricted(basis: list[Vector], equations: Iterable[Vector]) -> list[Vector]:
+    """A basis of those combinations of the vectors whose coefficients solve the equations."""
+    equations = list(equations)
+    count = len(equations)
+    rows = [[*(x[k] for x in equations), *vector] for k, vector in enumerate(basis)]
+    for k in range(count):
+        if failing := [row for row in rows if row[k]]:
+            check_time()
+            pivot = min(failing, key=lambda row: terms_in(row[k]))
+            rows = [_less(row, row[k] / pivot[k], pivot) for row in rows if row is not pivot]
+    return [row[count:] for row in rows]
+
+
+def _less(row: Vector, share: Scalar, other: Vector) -> Vector:
+    return [simplest(a - share * b) if b else a for a, b in zip(row, other)] if share else row
+
+
+def _identity(size: int) -> list[Vector]:
+    return [[ONE if i == j else ZERO for j in range(size)] for i in range(size)]
+
+
+def _determinant(rows: list[Vector]) -> Scalar:
+    """By Bareiss's elimination. No pivot of K(z) is identically 0."""
+    last = ONE
+    while len(rows) > 1:
+        check_time()
+        (pivot, *top), *others = rows
+        rows = [[(pivot * x - row[0] * y) / last for x, y in zip(row[1:], top)] for row in others]
+        last = pivot
+    return rows[0][0]
+
+
+def _in_z(polynomial: Scalar) -> Coefficients:
+    top, (bottom,) = fraction_in(_NAME, polynomial)
+    return [x / bottom for x in top]
+
+
+def _taylor(function: Scalar, count: int) -> Coefficients:
+    """The first coefficients of a function's series about z = 0."""
+    top, (first, *others) = fraction_in(_NAME, function)
+    found: Coefficients = []
+    for k in range(count):
+        check_time()
+        found.append(((top[k] if k < len(top) else ZERO) - dot(others, found[::-1])) / first)
+    return found
+
+
+class _Poles:
+    """One phase's generating function in each vector of a basis, over one denominator."""
+
+    def __init__(self, functions: Sequence[Scalar]) -> None:
+        *self.numerators, self.denominator = without_denominators([*functions, ONE])
+
+    def order(self, factor: Factor) -> int:
+        """The power of the factor in the denominator."""
+        rest, found = _in_z(self.denominator), 0
+        while not any((division := divided(rest, factor.polynomial))[1]):
+            rest, found = division[0], found + 1
+        return found
+
+    def equations(self, divisor: Scalar, multiplier: Scalar = ONE) -> list[Vector]:
+        """They say that the divisor divides the numerator times the multiplier."""
+        rests = (divided(_in_z(x * multiplier), _in_z(divisor))[1] for x in self.numerators)
+        return [list(row) for row in zip(*rests) if any(row)]
+
+
+class GeneratingFunctions:
+    """The stationary law in the rates and in `roots`, throughout a region where it is stable.
+
+    The chain must have one closed class. The law is the combination of a few vectors by their
+    shares. Each has the weights below level 0, and then the generating function of each phase.
+    """
+
+    def __init__(self, chain: CensoredChain, region: ValueRegion) -> None:
+        cite(Citation("generating functions", THEORY))
+        self._chain, self._region = chain, region
+        self._layout, self._moves = _finest(chain.levels)
+        self._boundary = [x for x in chain.recurrent if self._layout.level(x) < 0]
+        self._phases = {phase: k for k, phase in enumerate(self._moves)}
+        self.roots: list[NamedRoots] = []
+        kernel = [self._transformed(row, x) for x, row in self._moves.items()]
+        factors = placed_factors(_NAME, cast(RationalFunction, _determinant(kernel)), region)
+        self._basis = self._without_poles(
+            self._balanced(kernel), [x for x in factors if not x.outside]
+        )
+        mixed = [x for x in factors if x.inside and x.outside]
+        if rational := self._without_poles(self._basis, mixed):
+            self._basis, self._shares = rational, [ONE]
+        else:
+            self._shares = self._shares_at_roots(mixed)
+        self._total = dot(self._shares, list(map(self._total_of, self._basis)))
+
+    def _transformed(self, row: dict[State, Scalar], source: State | None = None) -> Vector:
+        """For each phase, the sum of each entry times z^level. A source loses all that it sends."""
+        layout, found = self._layout, [ZERO for _ in self._phases]
+        for state, value in row.items():
+            found[self._phases[layout.phase(state)]] += value * _Z ** layout.level(state)
+        if source is not None:
+            found[self._phases[source]] -= sum(row.values(), ZERO)
+        return found
+
+    def _balanced(self, kernel: list[Vector]) -> list[Vector]:
+        """A basis of the solutions of the balance equations, whether they have poles or not."""
+        level, rates, size = self._layout.level, self._chain.levels.rates, len(self._boundary)
+        gains = defaultdict[State, Vector](lambda: [ZERO] * size)  # from the states below level 0
+        for k, state in enumerate(self._boundary):
+            for end, rate in rates[state].items():
+                gains[end][k] += rate
+                gains[state][k] -= rate
+        entered = {y for x in self._chain.recurrent if level(x) >= 0 for y in rates[x]}
+        shared = [x for x in gains if level(x) >= 0 or x in entered]
+        basis = _restricted(_identity(size), (gains[x] for x in gains if x not in shared))
+        sides = [self._transformed({x: -dot(gains[x], vector) for x in shared}) for vector in basis]
+        solved = echelon(list(map(list, zip(*kernel, *sides))), len(kernel))
+        functions = list(zip(*solved))[len(kernel) :]
+        return [[*vector, *own] for vector, own in zip(basis, functions)]
+
+    def _poles(self, basis: list[Vector], phase: int) -> _Poles:
+        return _Poles([vector[len(self._boundary) + phase] for vector in basis])
+
+    def _without_poles(self, basis: list[Vector], factors: Sequence[Factor]) -> list[Vector]:
+        """A basis of the solutions that have no pole at any root of these factors."""
+        for phase in self._phases.values():
+            for factor in factors:
+                if order := (poles := self._poles(basis, phase)).order(factor):
+                    basis = _restricted(
+                        basis, poles.equations(horner(factor.polynomial, _Z) ** order)
+                    )
+        return basis
+
+    def _equations_at_roots(self, factor: Factor) -> Iterator[Vector]:
+        """Name the roots of a factor, and say that P has no pole at those in the disc.
+
+        A single root outside is named by its reciprocal σ. Then 1 − σ·z clears that pole alone.
+        """
+        by_outside = factor.outside == 1
+        names = [f"root'{len(self.roots)}.{k}" for k in range(1 if by_outside else factor.inside)]
+        self.roots.append(NamedRoots(names, factor.polynomial[:: -1 if by_outside else 1]))
+        symbols = list(map(RationalFunction.variable, names))
+        if by_outside:
+            divisor, multiplier = horner(factor.polynomial, _Z), 1 - symbols[0] * _Z
+        else:
+            divisor, multiplier = product(_Z - x for x in symbols), ONE
+        for phase in self._phases.values():
+            order = (poles := self._poles(self._basis, phase)).order(factor)
+            yield from poles.equations(divisor**order, multiplier**order)
+
+    def _shares_at_roots(self, factors: Sequence[Factor]) -> Vector:
+        """The combination of the basis that has no pole in the disc.
+
+        The roots stay free symbols, in which more equations look independent than are. So the
+        equations are chosen at one point, where balls for the true roots show their rank.
+        """
+        equations = [row for factor in factors for row in self._equations_at_roots(factor)]
+        equations.sort(key=lambda row: sum(map(terms_in, row)))
+        chosen: dict[int, list[acb]] = {}
+        with ctx.workprec(_BITS):
+            point = self._region.point()
+            for names, polynomial in self.roots:
+                point |= zip(names, cast(Vector, roots_at(polynomial, point)))
+            for k, equation in enumerate(equations):
+                row = [acb(cast(acb, at_point(x, point))) for x in equation]
+                if len(chosen) < len(self._basis) - 1 and _are_independent([*chosen.values(), row]):
+                    chosen[k] = row
+        found = _restricted(_identity(len(self._basis)), (equations[k] for k in chosen))
+        if len(found) != 1:
+            raise GaveUp("the roots of its characteristic polynomial do not fix the weights")
+        return without_denominators(found[0])
+
+    def _total_of(self, vector: Vector) -> Scalar:
+        return sum((replaced(x, _NAME, ONE) for x in vector), ZERO)
+
+    def _weights(self, vector: Vector, states: Sequence[State]) -> Vector:
+        layout, found = self._layout, dict(zip(self._boundary, vector))
+        count = max(map(layout.level, states), default=-1) + 1
+        for phase, function in zip(self._phases, vector[len(found) :]):
+            points = (moved(phase, layout.direction, t) for t in range(count))
+            found |= zip(points, _taylor(function, count))
+        return [found.get(state, ZERO) for state in states]
+
+    def _series(self, function: Scalar, series: BinomialSeries, period: int) -> Coefficients:
+        """For k = 0, 1, ..., the sum over s of C(s, k)·base^s times the weight s periods up."""
+        rest = (function - horner(_taylor(function, series.level), _Z)) / _Z**series.level
+        if period > 1:  # the terms whose power of z is a multiple of the period
+            stride = RationalFunction.variable("stride'")
+            rest = Root(_NAME, [-stride, *[ZERO] * (period - 1), ONE]).coordinates(rest)[0]
+            rest = replaced(rest, "stride'", _Z)
+        return _taylor(replaced(rest, _NAME, series.base * (1 + _Z)), series.terms)
+
+    def _sum(self, vector: Vector, observable: Piecewise) -> Scalar:
+        values = {state: x for state, x in observable.values.items() if x}
+        total = dot(self._weights(vector, list(values)), list(values.values()))
+        for series in observable.series:
+            for phase, coefficients in series.coefficients.items():
+                function = vector[len(self._boundary) + phase]
+                total += dot(self._series(function, series, observable.period), coefficients)
+        return total
+
+    def _rays(self) -> Rays:
+        wide, layout = self._chain.rays, self._layout
+        narrow = self._chain.levels.layout.width // layout.width  # levels in a wide one
+        phases = dict.fromkeys(map(layout.phase, wide.starts.values()))
+
+        def below(level: int) -> list[State]:
+            return [x for x in wide.below(level // narrow + 1) if layout.level(x) < level]
+
+        starts = {self._phases[x]: x for x in phases}
+        return Rays(wide.names, layout.direction, starts, wide.first * narrow, below)
+
+    def _normalised(self, values: Iterable[Scalar]) -> Scalar:
+        return simplest(dot(self._shares, list(values)) / self._total)
+
+    def mean(self, observable: Observable) -> Scalar:
+        """The stationary mean of a function of the state."""
+        pieces = piecewise(self._rays(), observable)
+        for base in (x.base for x in pieces.series if x.base != 1):
+            if not self._region.shows_positive(1 - base * base) and base != -1:
+                raise GaveUp(f"{observable.name}: a power in it needs a base of at most 1")
+        return self._normalised(self._sum(vector, pieces) for vector in self._basis)
+
+    def probabilities(self, states: Sequence[State]) -> Vector:
+        """The stationary probability of each state."""
+        weights = (self._weights(vector, states) for vector in self._basis)
+        return list(map(self._normalised, zip(*weights)))
+
+
+def _are_independent(rows: list[list[acb]]) -> bool:
+    """Whether the rows are shown to be linearly independent, by their Gram determinant."""
+    matrix = acb_mat(rows)
+    return not (matrix * matrix.conjugate().transpose()).det().contains(0)

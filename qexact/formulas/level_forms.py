@@ -1,0 +1,234 @@
+"""A rational function of rates and roots, written as a book would write it.
+
+Many forms are equal, since each root satisfies its equation, and the shortest one is taken. The
+load may get the letter ρ, and each root the letter σ. That of a quadratic is a square root, which
+may also stand in the formula itself.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import sympy
+
+from qexact.formulas.algebraic_functions import Coefficients, Root, replaced, terms_in
+from qexact.formulas.facts import Facts
+from qexact.formulas.generating_functions import NamedRoots
+from qexact.formulas.named_roots import DiscRoot, RealPart
+from qexact.formulas.presentation import needed_conditions
+from qexact.formulas.result import Abbreviations, Formula
+from qexact.formulas.short_forms import length, rough_length, shortest
+from qexact.formulas.substitution import Condition, Expression
+from qexact.formulas.tidying import short_form
+from qexact.formulas.value_region import ValueRegion
+from qexact.formulas.witnesses import sampled_signs
+from qexact.numbers.rational_functions import RationalFunction, factorisation
+from qexact.numbers.scalars import ONE, ZERO, Scalar, above_and_below, horner, names_in, sign
+from qexact.numbers.values import published
+
+_FORMS_KEPT = 3
+_SLACK = 40  # in the rough length of a form that is still worth tidying
+_TERMS_WORTH_REWRITING = 400
+_A_ZERO_BELOW = 40  # operations that are worth spending to avoid a denominator that may be 0
+_LOAD = "load'"  # no parameter can have this name
+
+
+def in_sympy(value: Scalar) -> Expression:
+    """An exact scalar in SymPy."""
+    return sympy.S(published(value))
+
+
+def _fewest(values: Iterable[Scalar]) -> list[Scalar]:
+    """The few that look shortest."""
+    return sorted(dict.fromkeys(values), key=rough_length)[:_FORMS_KEPT]
+
+
+class Load(NamedTuple):
+    """The ratio of the mean rates up and down, and the condition that says it is below 1."""
+
+    value: Scalar
+    condition: Condition
+
+
+class _Form(NamedTuple):
+    """A value in letters, what each stands for, and the conditions that it needs."""
+
+    value: Expression
+    letters: dict[Expression, Expression]
+    conditions: list[Condition]
+    penalty: int
+
+    @property
+    def cost(self) -> float:
+        meanings = {x.args[1].expr if isinstance(x, DiscRoot) else x for x in self.letters.values()}
+        parts = (self.value, *meanings, *self.conditions)
+        return sum(map(length, parts)) + 1.5 * len(self.letters) + self.penalty
+
+    @property
+    def whole(self) -> Expression:
+        return self.value.xreplace(self.letters)
+
+
+class LevelWriter:
+    """It writes values that hold in a region, which the conditions and the load describe."""
+
+    def __init__(
+        self,
+        region: ValueRegion,
+        conditions: list[Condition],
+        load: Load | None,
+        roots: Sequence[NamedRoots],
+        names: Abbreviations,
+    ) -> None:
+        self.region, self.load, self.roots, self.names = region, load, roots, names
+        self.conditions = [*conditions, *([load.condition] if load else [])]
+        self.facts = Facts(self.conditions)
+        self.symbols: dict[str, Expression] = {}  # of each variable that is no parameter
+        self.letters: dict[Expression, Expression] = {}
+        self.radicals: dict[Expression, Expression] = {}  # these never get a letter
+
+    def _short(self, value: Scalar) -> Expression:
+        form = in_sympy(value)
+        own = {x: self.symbols[x.name] for x in form.free_symbols if x.name in self.symbols}
+        return short_form(form.xreplace(own), self.facts)
+
+    def _name(self, variable: str, letter: Expression, meaning: Expression) -> None:
+        self.symbols[variable], self.letters[letter] = letter, meaning
+        self.facts = self.facts.given(letter < 1) if letter.is_real else self.facts
+
+    def _equation(self, polynomial: Coefficients) -> Expression:
+        """The polynomial as a function. Books keep its factor z − 1 if that makes it shorter."""
+        self.symbols["z'"] = z = self.symbols.get("z'") or self.names.fresh("z", positive=True)
+        x = RationalFunction.variable("z'")
+        plain = horner(polynomial, x) * (self.region.sign(polynomial[-1]) or 1)
+        forms = (self._short(y) for y in (plain, plain * (x - 1)))
+        return sympy.Lambda(z, shortest(y for y in forms if y.is_polynomial(z)))
+
+    def _square_part(self, square: Scalar) -> Scalar:
+        """A factor whose square divides a polynomial, and which is shown to be positive."""
+        content = int(in_sympy(square).as_content_primitive()[0])
+        found = ONE * math.prod(p ** (k // 2) for p, k in sympy.factorint(content, 10**4).items())
+        if isinstance(square, RationalFunction):
+            for factor, power in factorisation(square.numerator)[1]:
+                function = RationalFunction(square.names, factor)
+                if power > 1 and (side := self.region.sign(function)):
+                    found *= (side * function) ** (int(power) // 2)
+        return found
+
+    def _in_radicals(self, root: Root) -> tuple[Root, Scalar] | None:
+        """The square root that a quadratic needs, and its root in terms of that.
+
+        The root is the lesser of the two in size, so the sign of the linear term tells which.
+        """
+        if len(root.polynomial) != 3 or not (side := self.region.sign(root.polynomial[1])):
+            return None
+        c, b, a = (-side * x for x in root.polynomial)
+        outside = self._square_part(b * b - 4 * a * c)
+        square = (b * b - 4 * a * c) / outside**2
+        as_taught = self._short(-b / outside) ** 2 - self._short(4 * a * c / outside**2)
+        radical = Root(f"radical of {root.name}", [-square, ZERO, ONE])
+        self.symbols[radical.name] = symbol = sympy.Dummy(positive=True)
+        self.radicals[symbol] = sympy.sqrt(shortest([sympy.expand(in_sympy(square)), as_taught]))
+        if self.region.sign(a):
+            return radical, (-b - outside * radical.symbol) / (2 * a)
+        return radical, 2 * c / (outside * radical.symbol - b)
+
+    def _with_roots(self, value: Scalar) -> list[Scalar]:
+        """Short forms of the value. Each root that it needs gets a letter."""
+        for names, polynomial in self.roots:
+            if not names[1:] and (free := Root(names[0], polynomial).without(value)) is not None:
+                value = free
+        needed = [x for x in self.roots if set(x.names) & set(names_in(value))]
+        variables = [name for x in needed for name in x.names]
+        letters = {x: f"sigma{k if variables[1:] else ''}" for k, x in enumerate(variables, 1)}
+        forms, in_radicals = [value], [value]
+        for names, polynomial in needed:
+            if names[1:]:
+                equation = self._equation(polynomial)
+                for k, name in enumerate(names, 1):
+                    self._name(name, self.names.fresh(letters[name]), DiscRoot(k, equation))
+                continue
+            root = Root(names[0], polynomial)
+            forms = _fewest(y for x in forms for y in _rewritten(root, x))
+            if quadratic := self._in_radicals(root):
+                radical, solution = quadratic
+                meaning = self._short(solution).xreplace(self.radicals)
+                inline = (replaced(x, root.name, solution) for x in (*in_radicals, *forms))
+                in_radicals = _fewest(y for x in inline for y in _quotients(radical, x))
+            else:
+                meaning = DiscRoot(1, self._equation(polynomial), evaluate=False)
+            is_positive = self.region.sign(polynomial[0] * horner(polynomial, ONE)) == -1
+            kind = {"positive" if is_positive else "real": True}
+            self._name(root.name, self.names.fresh(letters[root.name], **kind), meaning)
+        return list(dict.fromkeys([*forms, *in_radicals]))
+
+    def _with_load(self, forms: Sequence[Scalar]) -> list[Scalar]:
+        """Short forms with ρ: as the factor 1 − ρ, or in place of a rate that scales the load."""
+        if not self.load:
+            return []
+        load, rho = self.load.value, RationalFunction.variable(_LOAD)
+        self._name(_LOAD, self.names.fresh("rho", positive=True), self._short(load))
+        rates = {
+            name: rate * (rho / load) ** k
+            for name, k in product(names_in(load), (1, -1))
+            if name not in names_in(load / (rate := RationalFunction.variable(name)) ** k)
+        }
+        found = []
+        for value in (x for x in forms if terms_in(x) <= _TERMS_WORTH_REWRITING):
+            found += _fewest(value * ((1 - rho) / (1 - load)) ** k for k in (-2, -1, 1))[:1]
+            found += (replaced(value, name, rate) for name, rate in rates.items())
+        return sorted(found, key=rough_length)[: 2 * _FORMS_KEPT]
+
+    def _form(self, scalar: Scalar) -> _Form:
+        """The value as it would be printed. A denominator that is seen to pass 0 is a condition."""
+        value = self._short(scalar).xreplace(self.radicals)
+        value = value if value.free_symbols else sympy.expand(sympy.radsimp(value))
+        letters = {x: meaning for x, meaning in self.letters.items() if value.has(x)}
+        conditions = list(self.conditions)
+        if self.load and (rho := self.symbols[_LOAD]) in letters:
+            conditions[-1] = rho < 1
+        below = above_and_below(scalar)[1]
+        factors = below.factors() if isinstance(below, RationalFunction) else []
+        doubtful = (self._short(x).xreplace(self.radicals) for x in factors if x.sign() is None)
+        zeros = [
+            sympy.Ne(x, 0)
+            for x in doubtful
+            if len(sampled_signs(x.xreplace(self.letters), self.conditions)) > 1
+        ]
+        return _Form(value, letters, [*conditions, *zeros], _A_ZERO_BELOW * len(zeros))
+
+    def formula(self, name: str, left: Expression, value: Scalar) -> Formula:
+        """The shortest formula that is found for a value in the rates and the roots."""
+        scalars = self._with_roots(value)
+        scalars += self._with_load(scalars)
+        least = min(map(rough_length, scalars))
+        forms = [self._form(x) for x in scalars if rough_length(x) <= 1.2 * least + _SLACK]
+        best = min(forms, key=lambda x: x.cost)
+        whole = shortest(x.whole for x in (best, *forms) if x is best or not x.penalty)
+        whole = whole.replace(DiscRoot, DiscRoot)  # at numbers, each root is worked out
+        whole = whole if all(x.is_real for x in best.letters) else RealPart(whole)
+        ratios = {x: y for x, y in best.letters.items() if x == self.symbols.get(_LOAD)}
+        lines, conditions = [(left, best.value)], needed_conditions(best.conditions, ratios)
+        return Formula(name, lines, best.letters, [], _conditions=conditions, _expression=whole)
+
+
+def _quotients(root: Root, value: Scalar) -> list[Scalar]:
+    is_short = terms_in(value) <= _TERMS_WORTH_REWRITING
+    return _fewest([value, *(root.quotients(value) if is_short else ())])
+
+
+def _rewritten(root: Root, value: Scalar) -> Iterator[Scalar]:
+    for form in _quotients(root, value):
+        yield form
+        if terms_in(form) <= _TERMS_WORTH_REWRITING:
+            yield from root.eliminations(form)
+
+
+def stated_load(value: Scalar, plain: Condition, facts: Facts) -> Load:
+    """The load, with the shortest way to say that it is below 1. `plain` is one way."""
+    forms = [short_form(in_sympy(value), facts) < 1]
+    if sign((sides := above_and_below(value))[1]) == 1:
+        top, bottom = (short_form(in_sympy(x), facts) for x in sides)
+        forms.insert(0, top < bottom)
+    return Load(value, shortest([*forms, plain]))
