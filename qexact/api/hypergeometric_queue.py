@@ -80,7 +80,7 @@ class HypergeometricQueue(Queue):
         self, *, exact: bool | None = None, digits: int = DIGITS
     ) -> dict[str, Results]:
         columns = super().state_columns(exact=exact, digits=digits)
-        if not any(self.given.reneging):
+        if self.given.capacity and not any(self.given.reneging):
             columns["state_delay"] = self.state_delays(exact=exact, digits=digits)
         return columns
 

@@ -1,9 +1,10 @@
 """A law over infinitely many states, whose likeliest ones stand for it in a table or picture."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from decimal import ROUND_CEILING, Context
 from functools import cached_property
+from heapq import heappop, heappush, heappushpop
 
 from flint import arb, ctx
 
@@ -13,6 +14,8 @@ MOST_LISTED = 1_000
 LEFT_UNLISTED = 1e-6
 UNUSED_BITS = 36  # of the working precision, which has 48 more than the digits need
 _BITS = 80
+
+State = tuple[int, ...]
 
 
 def likeliest(chances: Sequence[arb]) -> tuple[list[int], arb]:
@@ -24,6 +27,25 @@ def likeliest(chances: Sequence[arb]) -> tuple[list[int], arb]:
         listed.append(k)
         left -= chances[k]
     return listed, left
+
+
+def climbed(law: Law, start: State, neighbours: Callable[[State], Iterable[State]]) -> list[State]:
+    """The states around the one peak of a law, by a best-first search from `start`."""
+    seen, left = {start}, arb(1)
+    frontier: list[tuple[arb, State]] = [(-law.rough_probabilities([start])[0].mid(), start)]
+    best: list[tuple[arb, State]] = []
+    while frontier and not left < LEFT_UNLISTED:
+        key, state = heappop(frontier)
+        if len(best) < MOST_LISTED:
+            heappush(best, (-key, state))
+        elif heappushpop(best, (-key, state))[1] == state:
+            break
+        left += key
+        new = [x for x in dict.fromkeys(neighbours(state)) if x not in seen]
+        seen.update(new)
+        for chance, other in zip(law.rough_probabilities(new) if new else (), new):
+            heappush(frontier, (-chance.mid(), other))
+    return [state for _, state in best]
 
 
 def note_of_the_rest(count: int, left: arb) -> str:
@@ -39,11 +61,11 @@ class InfiniteLaw(Law):
     """A law that lists its likeliest states, and then notes how much is left."""
 
     @abstractmethod
-    def candidates(self) -> Iterable[tuple[int, ...]]:
+    def candidates(self) -> Iterable[State]:
         """Up to a few times `MOST_LISTED` states, among which the likeliest are."""
 
     @cached_property
-    def _likeliest(self) -> tuple[list[tuple[int, ...]], arb]:
+    def _likeliest(self) -> tuple[list[State], arb]:
         with ctx.workprec(_BITS):
             states = list(self.candidates())
             listed, left = likeliest(self.rough_probabilities(states))

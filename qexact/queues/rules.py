@@ -180,7 +180,7 @@ class Hypergeometric(Rules):
     def moves(self, state: State) -> Moves:
         q, n = self.queue, sum(state)
         for k in q.arriving:
-            if n < q.room:
+            if n != q.capacity:
                 yield shifted(state, k, 1), q.arrival[k]
             if state[k]:
                 yield (
@@ -277,7 +277,7 @@ class FirstComeFirstServed(Rules):
         q, n = self.queue, sum(state)
         if n < q.servers:
             yield from ((shifted(state, k, 1), q.arrival[k]) for k in q.arriving)
-        elif n < q.room:
+        elif n != q.capacity:
             yield shifted(state, q.classes, 1), q.total_arrival
         if n > q.servers:
             yield from self.advances(state)

@@ -8,8 +8,10 @@ from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
+from flint import fmpq
+
 from qexact import limits
-from qexact.chains.law import Law
+from qexact.chains.infinite_law import InfiniteLaw, climbed
 from qexact.chains.space import Observable
 from qexact.errors import InputError
 from qexact.methods import Method
@@ -28,7 +30,7 @@ from qexact.solvers.linear.costs import Cost
 from qexact.solvers.sums import Means
 
 
-class QueueLaw(Law):
+class QueueLaw(InfiniteLaw):
     """The law of a queue, from a solution that has formulas for all of the queue's measures."""
 
     def __init__(self, rules: Rules, solution: Solution) -> None:
@@ -53,11 +55,24 @@ class QueueLaw(Law):
         space = self.rules.space()
         return Means(self.probabilities(space.states, arithmetic)).of(space.column(observable))
 
+    def candidates(self) -> list[State]:
+        queue = self.rules.queue
+        if self.symbolic:
+            raise InputError("at capacity inf, the likeliest states need numbers", "states")
+        # The mean number of each class in service is near the likeliest.
+        loads = cast("list[fmpq]", queue.loads)
+        start = [int(load / max(sum(loads, fmpq()) / queue.servers, fmpq(1))) for load in loads]
+        start += [0] * self.rules.in_line_coordinates
+        return climbed(self, tuple(start), lambda x: (y for y, _ in self.rules.moves(x)))
+
     def listing(self) -> Sequence[Hashable]:
         if self.rules.queue.capacity is None:
-            raise InputError("at capacity inf the states cannot be listed", "states")
+            return super().listing()
         limits.STATES.check(self.rules.size)
         return sorted(self.rules.states)
+
+    def listing_notes(self) -> list[str]:
+        return [] if self.rules.queue.capacity else super().listing_notes()
 
     def cost(self, answers: int) -> Cost:
         return self.solution.cost(answers)

@@ -103,7 +103,7 @@ def test_latex_compiles(run, tmp_path):
         ("--servers 0", "--servers: must be at least 1"),
         ("--servers 2.5", "--servers: '2.5' is not a whole number"),
         ("--capacity 2", "--capacity: 2 is less than the 3 servers"),
-        ("--capacity inf --states", "--states: at capacity inf"),
+        ("--arrival a 6 --service 3 3 --capacity inf --states", "--states: at capacity inf"),
         ("--capacity inf --servers 2", "its load is 2.4"),
         ("--capacity 1000000000000 --states", "--capacity: past the limit"),
         ("--capacity 1000000 --states", "limit on states"),
