@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from copy import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from qexact.api.ways import PASSAGES, WAYS
@@ -496,8 +497,10 @@ class Model(Instance, Tabular):
                 from qexact.infinite.truncated_transient import transient_on_a_cut
 
                 asked = at, average, states or not names, names, exact, digits
-                return transient_on_a_cut(self, questions.weights(start), *asked, self.title)
-            return questions.transient(at, start, average, states, names, exact, digits)
+                found = transient_on_a_cut(self, questions.weights(start), *asked, self.title)
+            else:
+                found = questions.transient(at, start, average, states, names, exact, digits)
+        return replace(found, _wording=self.description.wording)
 
     def passage(
         self,
@@ -576,12 +579,14 @@ class Model(Instance, Tabular):
         with self.blaming():
             questions = ModelInTime(self, self.title, self.notes())
             if delay is not None:
-                return questions.delay(delay, reward, asked)
+                found = questions.delay(delay, reward, asked)
+                return replace(found, _wording=self.description.wording, _delay=delay)
             if not returning and (
-                found := passage_in_general(self, self.title, until, start, reward, asked)
+                general := passage_in_general(self, self.title, until, start, reward, asked)
             ):
-                return found
-            return questions.passage(until, start, reward, returning, asked)
+                return general
+            found = questions.passage(until, start, reward, returning, asked)
+        return replace(found, _wording=self.description.wording)
 
     def wait(self) -> Wait:
         """An admitted customer's time in line, which only a built-in queue has ready."""

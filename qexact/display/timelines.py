@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import overload
 
 from qexact.display.results import Results, flattened
 from qexact.display.table import Table, Tabular, decimal_and_exact, label
+from qexact.display.wording import Wording
 from qexact.numbers.values import Rational, Value
 
 _SHORT = 12  # characters of a time that is written out
@@ -59,6 +60,7 @@ class Transient(Tabular, Sequence[Snapshot]):
     digits: int
     title: str
     notes: Sequence[str] = ()
+    _wording: Wording = field(default=Wording(), compare=False)
 
     @overload
     def __getitem__(self, place: int) -> Snapshot: ...
@@ -122,6 +124,8 @@ class Passage(Tabular):
     notes: Sequence[str] = ()
     visits: Mapping[Hashable, Value | None] | None = None
     conditions: Sequence[Value | str] | None = None  # under which its formulas hold
+    _wording: Wording = field(default=Wording(), compare=False)
+    _delay: str | None = field(default=None, compare=False)  # its name, if it is one
 
     def tables(self) -> list[Table]:
         def both(value: Value | None) -> tuple[Value | None, Value | None]:

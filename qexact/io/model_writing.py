@@ -7,7 +7,7 @@ from qexact.display.table import exact_text
 from qexact.errors import InputError
 from qexact.numbers.values import published
 
-_TABLES = ("define", "move", "delays", "measures", "values", "notation")
+_TABLES = ("define", "move", "delays", "measures", "values", "notation", "words")
 
 
 def _toml(value: object) -> str:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -25,8 +25,9 @@ from qexact.models.lower_bounds import least_values
 Source = Path | Mapping[str, Any] | Description
 
 _LISTS = ("coordinates", "integers", "positive", "functions")
-_TABLES = ("start", "define", "up", "down", "delays", "measures", "values", "notation")
+_TABLES = ("start", "define", "up", "down", "delays", "measures", "values", "notation", "words")
 _KEYS = (*_LISTS, "states", "assume", "law", "lyapunov", "time", "move", "queue", *_TABLES)
+_LONGEST_WORDS = 60  # characters
 _MOVE_KEYS = ("change", "set", "rate", "when", "name")
 _IN_A_LAW = {"factorial": 1, "binomial": 2, "product": 4}
 _IN_A_MEASURE = {"mean": 1, "probability": 1, "flow": 1}
@@ -109,6 +110,11 @@ def _check_size(tree: Node) -> None:
         limits.EXPRESSION_LENGTH.check(size // 2, "that is with its abbreviations spelled out")
         limits.NESTING.check(depth // 3)
         layer = [child for node in layer for child in node.children]
+
+
+def _check_words(text: str) -> None:
+    if not 0 < len(text.strip()) <= _LONGEST_WORDS:
+        raise InputError(f"needs a few words, of at most {_LONGEST_WORDS} characters in all")
 
 
 def _outside_means(tree: Node) -> Node:
@@ -425,6 +431,17 @@ class _Reader(Scope):
             for name, given in self.table("delays").items()
         )
 
+    def texts(self, key: str, check: Callable[[str], object]) -> Mapping[str, str]:
+        """A table with a text for some of the model's names."""
+        table = by_declared_name(self.table(key), self.kinds)
+        self.keyed(key, table, self.kinds, "a name of this model")
+        for name, text in table.items():
+            with locating(f"{key}.{name}"):
+                if not isinstance(text, str):
+                    raise InputError("needs text in quotes")
+                check(text)
+        return table
+
     def time(self) -> str:
         time = self.given.get("time", "continuous")
         if time not in ("continuous", "discrete"):
@@ -437,14 +454,11 @@ class _Reader(Scope):
         definitions = {name: self.defined(name) for name in self.table("define")}
         mention_lookalike_names(self.kinds)
         values = by_declared_name(self.table("values"), parameters)
-        notations = by_declared_name(self.table("notation"), self.kinds)
         self.keyed("values", values, parameters, "a parameter")
-        self.keyed("notation", notations, self.kinds, "a name of this model")
-        for name, text in notations.items():
-            if not isinstance(text, str):
-                raise InputError(f"notation.{name}: needs text in quotes")
-            with locating(f"notation.{name}"):
-                notation.checked(text)
+        notations, words = (
+            self.texts("notation", notation.checked),
+            self.texts("words", _check_words),
+        )
         law, lyapunov = given.get("law"), given.get("lyapunov")
         states = self.condition("states", given.get("states"))
         model = Description(
@@ -463,6 +477,7 @@ class _Reader(Scope):
             values=values,
             definitions=definitions,
             notation=notations,
+            words={name: " ".join(text.split()) for name, text in words.items()},
             least=least_values(states, self.declared("coordinates"), self.declared("integers")),
             lyapunov=None if lyapunov is None else self.tree("lyapunov", lyapunov, "a number"),
         )

@@ -253,10 +253,14 @@ class _Expansion:
             "delays": {"wait": wait, "sojourn": wait | {"plus": self.table["service"]}},
             "measures": _measures(arrivals.ends, c, room),
         }
+        tables["words"] = {"n": "customers in the system"}
+        if self.counts_servers:
+            busy = enumerate(services.coordinates, 1)
+            tables["words"] |= {name: f"servers in phase {k}" for k, name in busy}
         for key, table in tables.items():
             if not isinstance(more := self.given.get(key, {}), Mapping):
                 raise InputError(f"{key}: needs a table, such as [{key}] with lines below it")
-            for name in (name for name in more if name in table):
+            for name in (name for name in more if name in table and key != "words"):
                 raise InputError(f"{key}: [queue] defines {quoted(name)}; choose another name")
             own[key] = {**table, **more}
         return {key: x for key, x in self.given.items() if key != "queue"} | own

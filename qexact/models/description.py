@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, replace
 
+from qexact.display.wording import Wording
 from qexact.errors import InputError, QexactError, located
 from qexact.expressions.evaluation import evaluate, integer
 from qexact.expressions.tree import Node
@@ -121,6 +122,7 @@ class Description:
     time: str = "continuous"
     strict: bool = False
     signed: bool = False
+    words: Mapping[str, str] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Give a pickle of an earlier release the fields that it lacks."""
@@ -134,6 +136,10 @@ class Description:
     @property
     def parameters(self) -> tuple[str, ...]:
         return (*self.integers, *self.positive)
+
+    @property
+    def wording(self) -> Wording:
+        return Wording(self.notation, self.words)
 
     @property
     def discrete(self) -> bool:

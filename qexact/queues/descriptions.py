@@ -24,6 +24,10 @@ def fcfs_coordinates(classes: int) -> list[str]:
     return [*(f"a{k}" for k in range(1, classes + 1)), "w"]
 
 
+def _classes(q: Parameters) -> list[str]:
+    return [f"class {k}" for k in range(1, q.classes + 1)] if q.classes > 1 else ["customers"]
+
+
 def _numbered(stem: str, rates: tuple[Scalar, ...]) -> dict[str, Scalar]:
     return {f"{stem}{k}": rate for k, rate in enumerate(rates, 1)}
 
@@ -48,17 +52,20 @@ def _move(name: str, change: dict[str, int], rate: str, when: str | None = None)
 
 def _file(
     q: Parameters,
-    coordinates: list[str],
+    coordinates: dict[str, str],
     reneging: tuple[Scalar, ...],
     moves: list[Keys],
     in_system: list[str],
     in_line: list[str],
 ) -> Keys:
-    """`in_system` and `in_line` are the mean number of each class there, given the state."""
+    """The file with these coordinates, each with the words for what it counts.
+
+    `in_system` and `in_line` are the mean number of each class there, given the state.
+    """
     rates, sizes = _rates(q, reneging), _sizes(q)
     delayed = "C <= n < N" if q.capacity else "C <= n"
     return {
-        "coordinates": coordinates,
+        "coordinates": list(coordinates),
         "integers": list(sizes),
         "positive": [name for name, rate in rates.items() if rate],
         **({"assume": "C <= N", "states": "n <= N"} if q.capacity else {}),
@@ -83,6 +90,7 @@ def _file(
             **({"abandonment": "flow(reneging) / flow(arrival)"} if reneging else {}),
         },
         "values": values_of(q, reneging),
+        "words": coordinates,
     }
 
 
@@ -95,7 +103,8 @@ def paper_chain(q: Parameters, reneging: tuple[Scalar, ...]) -> Keys:
         moves.append(_move("service", {x: -1}, f"mu{k} * {x} * C / max(n, C)"))
         if reneging:
             moves.append(_move("reneging", {x: -1}, f"theta{k} * {waiting}"))
-    return _file(q, counts, reneging, moves, counts, in_line)
+    words = [f"{who} in the system" for who in _classes(q)]
+    return _file(q, dict(zip(counts, words)), reneging, moves, counts, in_line)
 
 
 def first_come_first_served(q: Parameters, reneging: tuple[Scalar, ...]) -> Keys:
@@ -110,9 +119,10 @@ def first_come_first_served(q: Parameters, reneging: tuple[Scalar, ...]) -> Keys
     if reneging:
         moves.append(_move("reneging", {"w": -1}, "w * theta1"))
     in_line = [f"w * lambda{k} / lambda" for k in classes]
+    words = [*(f"{who} in service" for who in _classes(q)), "customers waiting"]
     return _file(
         q,
-        fcfs_coordinates(q.classes),
+        dict(zip(fcfs_coordinates(q.classes), words)),
         reneging,
         moves,
         [f"a{k} + {waiting}" for k, waiting in zip(classes, in_line)],

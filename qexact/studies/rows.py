@@ -73,6 +73,10 @@ class Work:
         """How a paper writes the columns' names."""
         raise NotImplementedError
 
+    def words(self) -> Mapping[str, str]:
+        """What the columns' names stand for, where a model's author has said so."""
+        return {}
+
     def settings(self) -> dict[str, str]:
         """The values of the parameters that are the same in every row, and have no column."""
         return {}
@@ -89,8 +93,9 @@ class Work:
         numbers = {
             k: [number(row[k]) for row in rows] for k in sorted(self.layout.columns.values())
         }
+        wording = self.notation(), self.words()
         return SweepTable(
-            self.own_columns, self.measures, lines, numbers, self.settings(), self.notation()
+            self.own_columns, self.measures, lines, numbers, self.settings(), *wording
         )
 
     def is_open(self, cells: Row, failed: bool) -> bool:
@@ -247,9 +252,15 @@ class ModelWork(Work):
         if missing := [name for name in names if name not in columns]:
             raise InputError(f"there is no value for {', '.join(missing)}")
 
-    def notation(self) -> Notation:
-        own, header = self.model.description.notation, self.layout.header
+    def _by_heading(self, own: Mapping[str, str]) -> Mapping[str, str]:
+        header = self.layout.header
         return {**own, **{header[k]: own[x] for x, k in self.layout.columns.items() if x in own}}
+
+    def notation(self) -> Notation:
+        return self._by_heading(self.model.description.notation)
+
+    def words(self) -> Mapping[str, str]:
+        return self._by_heading(self.model.description.words)
 
     def settings(self) -> dict[str, str]:
         """The parameters that have no column, but for those that vary with one."""

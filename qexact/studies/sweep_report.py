@@ -1,7 +1,7 @@
 """What a sweep gives back: its counts, and its rows as a table for a paper."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
@@ -33,6 +33,7 @@ class SweepTable:
     numbers: dict[int, list[Fraction | None]]
     settings: dict[str, str]
     notation: Notation
+    words: Mapping[str, str] | None = None
 
     @cached_property
     def rows(self) -> list[list[str]]:
