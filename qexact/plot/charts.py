@@ -11,7 +11,7 @@ from qexact.api.catalogue import AnyQueue
 from qexact.errors import InputError
 from qexact.expressions import reading
 from qexact.plot.lettering import SIZE
-from qexact.plot.style import DIGITS, entitle, panels, require_numbers
+from qexact.plot.style import DIGITS, entitle_with_model, panels, require_numbers
 from qexact.progress import track
 from qexact.studies.staffing import Staffing, measure_of
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _MEASURES = {"service_level": "service level", "state_delay_qos": "state delay"}
 _STYLES = {
     "fcfs": ("first come, first served", "o", "-", "black"),
-    "hypergeometric": ("the paper's chain", "s", "--", "white"),
+    "hypergeometric": ("hypergeometric model", "s", "--", "white"),
     "aggregate": ("classes merged into one", "^", ":", "white"),
     "separate": ("servers for each class", "D", "-.", "0.7"),
 }
@@ -82,7 +82,7 @@ def wait(queue: AnyQueue, threshold: object = None) -> Figure:
         level = float(line.service_level(threshold, exact=False, digits=DIGITS))
         axes.axvline(marked, color="0.4", linestyle=":", label=f"service level {level:.4f}")
     axes.set(xlabel="time $t$", ylabel="share of admitted customers", xlim=(0, times[-1]))
-    entitle(figure, queue.title)
+    entitle_with_model(figure, queue)
     axes.legend(loc="lower right", fontsize=SIZE, edgecolor="none", handlelength=4)
     return figure
 
@@ -129,10 +129,10 @@ def staffing(result: Staffing) -> Figure:
             linewidth=1,
             markerfacecolor=fill,
             markersize=4,
-            label=f"{words}: {plan.servers} by {_MEASURES[measure_of(name)]}",
+            label=f"{words} ({_MEASURES[measure_of(name)]}): $C$ = {plan.servers}",
         )
     axes.axhline(float(result.goal.target), color="0.55", linewidth=2, zorder=1.9, label="target")
     axes.set(xlabel="servers $C$", ylabel=f"share attained within {float(result.goal.threshold):g}")
     axes.locator_params(axis="x", integer=True)
-    figure.legend(loc="outside lower center", fontsize=SIZE, frameon=False, handlelength=3)
+    figure.legend(loc="outside lower center", fontsize=SIZE, frameon=False, handlelength=2.4)
     return figure

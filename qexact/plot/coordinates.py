@@ -5,7 +5,8 @@ from typing import NamedTuple, cast
 
 from qexact.api.model import Model
 from qexact.display.table import label
-from qexact.plot.lettering import lettered
+from qexact.display.wording import Wording
+from qexact.plot.lettering import counted
 
 _SPARSEST = 4  # whole numbers with more room than this to each are ranked, not spaced
 
@@ -29,11 +30,10 @@ def _axis(name: str, values: Sequence[Hashable]) -> Axis:
     return Axis(name, [rank[x] for x in values], list(map(label, distinct)))
 
 
-def names_of(states: Sequence[Hashable], model: Model | None) -> list[str]:
-    """The names of the model's coordinates, or of a named tuple's fields, as they are drawn."""
-    own = model.description.notation if model else {}
-    given = (model and model.description.coordinates) or getattr(states[0], "_fields", ())
-    return [lettered(name, own) for name in given]
+def names_of(states: Sequence[Hashable], model: Model | None) -> tuple[Sequence[str], Wording]:
+    """The names of the model's coordinates or of a named tuple's fields, and their wording."""
+    names = (model and model.description.coordinates) or getattr(states[0], "_fields", ())
+    return names, model.description.wording if model else Wording()
 
 
 def axes_of(states: Sequence[Hashable], model: Model | None = None) -> list[Axis]:
@@ -42,8 +42,9 @@ def axes_of(states: Sequence[Hashable], model: Model | None = None) -> list[Axis
     if len(lengths) > 1 or lengths == {0}:
         return [_axis("state", states)]
     parts = list(zip(*states))
-    names = names_of(states, model) or [f"coordinate {k}" for k in range(1, len(parts) + 1)]
-    return list(map(_axis, names, parts))
+    names, own = names_of(states, model)
+    labels = [counted(name, own) for name in names]
+    return list(map(_axis, labels or [f"coordinate {k + 1}" for k in range(len(parts))], parts))
 
 
 def independent(axes: list[Axis]) -> list[Axis]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import cmath
 import math
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
+from operator import itemgetter
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,53 +16,50 @@ from qexact.api.model import Model
 from qexact.chains.chain import Chain
 from qexact.display.notation import Notation
 from qexact.display.table import brief, label
+from qexact.display.wording import Wording
 from qexact.numbers.values import Rational, Value, trimmed
+from qexact.plot.arrows import UPRIGHT, Arrow, Box, Place, rate_places, routed
 from qexact.plot.coordinates import names_of
 from qexact.plot.infinite_models import first_states
-from qexact.plot.lettering import SIZE, extent, in_symbols, literal, shortened, wrapped
-from qexact.plot.style import COLUMN, column_figure, entitle
+from qexact.plot.lettering import (
+    SIZE,
+    extent,
+    flowed,
+    in_symbols,
+    lettered,
+    literal,
+    packed,
+    shortened,
+    wrapped,
+)
+from qexact.plot.placement import placed
+from qexact.plot.style import COLUMN, PAGE, column_figure, entitle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.text import Text
-    from numpy.typing import NDArray
 
-    from qexact.plot.placement import Points
-
-Point = complex  # in inches, as are the lengths
-_DOTS = "⋯"
-_LINE = 0.14
+_DOTS, _UPRIGHT_DOTS = "⋯", "⋮"
+_LINE = 0.135  # inches, as are the lengths and points below
 _RIM = 0.09 + 0.11j  # what a state's outline adds to its text
-_BEND, _BULGE = 0.16, 0.055  # of an arrow that has a reverse: as a share, and at most in inches
-_GAP, _CLEAR = 0.03, 0.06  # between a rate and its own arrow, and between it and anything else
-_NEAR_THE_MIDDLE = (0.5, 0.44, 0.56, 0.38, 0.62, 0.32, 0.68, 0.26, 0.74)  # shares of an arrow
-_NEAR_AN_END = (0.3, 0.25, 0.7, 0.75)
-_DETOURS = (0.12, -0.12, 0.25, -0.25, 0.4, -0.4)  # further bends, to pass a state
-_SCALES = (1, 1.1, 1.2, 1.35, 1.5)
-_UPRIGHT = 0.3  # a rate that is no wider than this is not turned to lie along its arrow
+_MARGIN = 0.05
+_STRETCHES = (1, 1.15, 1.35, 1.6)
 _LONGEST_RATE, _LONGEST_STATE = 12, 16  # characters
 _MOST_IN_THE_KEY = 40
-_MOST_ARRANGED = 400  # arrows
 
 
-class _Arrow(NamedTuple):
-    start: Point
-    end: Point
-    is_paired: bool
-    bend: float  # twice the height of its arc, as a share of its length
+class _Drawing(NamedTuple):
+    states: list[Box]
+    arrows: list[Arrow]
+    rates: list[Place]
 
-    def at(self, along: NDArray[np.float64], aside: float = 0) -> Points:
-        """The points so far along it, moved to its left, which is the side that it bends to."""
-        step = self.end - self.start
-        out = 2 * self.bend * along * (1 - along) + aside / abs(step)
-        return np.asarray(self.start + along * step + 1j * step * out)
-
-
-class _Place(NamedTuple):
-    centre: Point
-    direction: complex
-    is_clear: bool
+    def corners(self) -> tuple[complex, complex]:
+        """The lower left and upper right corners of all that is drawn."""
+        boxes = [*self.states, *(place.box for place in self.rates)]
+        points = np.concatenate([*(x.points() for x in boxes), *(x.at() for x in self.arrows)])
+        xs, ys = points.real, points.imag
+        return complex(xs.min(), ys.min()), complex(xs.max(), ys.max())
 
 
 def _numbers(rates: Sequence[Rational]) -> dict[Rational, str]:
@@ -97,6 +95,7 @@ def _rate_texts(rates: Sequence[Value], own: Notation, width: float) -> tuple[li
             first, *rest = [texts[rate]] if is_set else map(literal, wrapped(plain[rate], width))
             texts[rate] = f"${stem}_{{{k}}}$"
             key += [f"{texts[rate]} = {first}", *rest]
+            key[-1] += ", " if k < len(long) else ""
     return [texts[rate] for rate in rates], key
 
 
@@ -111,7 +110,8 @@ def diagram(chain: Chain | Model, *, verdict: bool = False) -> Figure:
     """Draw the states of a chain or a model, with an arrow and a rate for each move.
 
     Of infinitely many states, those near the start are drawn, and dots stand for the others.
-    A chain with many coordinates may have no drawing without crossings.
+    Levels stand in columns and phases in rows, unless they are too many for a page's width. Some
+    chains have no drawing without crossings. Rates then stand in gaps in their own arrows.
 
     Parameters
     ----------
@@ -123,7 +123,7 @@ def diagram(chain: Chain | Model, *, verdict: bool = False) -> Figure:
 
     Returns
     -------
-    A Matplotlib figure, which grows wider than a column if the states need the room.
+    A Matplotlib figure, which grows from a column's width to a page's if the states need it.
 
     Raises
     ------
@@ -149,38 +149,29 @@ def diagram(chain: Chain | Model, *, verdict: bool = False) -> Figure:
         witness = chain.kolmogorov().witness if verdict else None
     number = {state: k for k, state in enumerate(states)}
     moves = [(number[a], number[b]) for a, b in given]
-    own = model.description.notation if model else {}
-    rates, key = _rate_texts(list(given.values()), own, COLUMN - 0.5)
+    names, own = names_of(states, model)
+    rates, key = _rate_texts(list(given.values()), own.notation, COLUMN - 0.5)
     cycle = [number[state] for state in witness.cycle] if witness else []
 
     texts = [_DOTS if state in beyond else _state_text(state) for state in states]
-    sizes = [extent(text) + _RIM for text in texts]
-    node = max(size.real for size in sizes)
-    closest = _spread(states, moves, node, max((extent(x).real for x in rates), default=0))
-    reverses = {(b, a) for a, b in moves}
-
-    def arranged(scale: float) -> tuple[Points, list[_Arrow], list[_Place]]:
-        points = scale * closest
-        arrows = [_routed(points, np.array(sizes), a, b, (a, b) in reverses) for a, b in moves]
-        outlines = [_outline(*box) for box in zip(points, sizes)]
-        return points, arrows, list(_rate_places(arrows, rates, outlines))
-
-    # The drawing is enlarged only if that lets every rate stand clear.
-    roomy = (x for x in map(arranged, _SCALES) if all(place.is_clear for place in x[2]))
-    points, arrows, places = next(roomy, None) or arranged(_SCALES[2])
-    width, height = max(np.ptp(points.real) + node + 0.4, COLUMN - 0.1), np.ptp(points.imag) + 0.55
-    if coordinates := names_of(states, model):
-        listed = ", ".join(coordinates)
-        key.insert(0, f"A state is {f'({listed})' if coordinates[1:] else listed}.")
-    figure = column_figure(height + _LINE * (len(key) + 2 * verdict) + 0.15, width + 0.1)
+    drawing = _arranged(states, moves, [extent(x) + _RIM for x in texts], list(map(extent, rates)))
+    for move, arrow in zip(moves, drawing.arrows):
+        for k in (k for k in move if states[k] in beyond and arrow.start.real == arrow.end.real):
+            texts[k] = _UPRIGHT_DOTS
+    low, high = drawing.corners()
+    size = high - low + 2 * _MARGIN * (1 + 1j)
+    width, middle = max(size.real, COLUMN - 0.1), (low + high) / 2
+    key = [*_coordinates_text(names, own, width), *packed(key, width)]
+    figure = column_figure(size.imag + _LINE * (len(key) + 2 * verdict) + 0.2, width + 0.1)
     axes = figure.add_subplot(aspect="equal")
-    axes.set(xlim=(-width / 2, width / 2), ylim=(-0.275, height - 0.275))
+    axes.set_xlim(middle.real - width / 2, middle.real + width / 2)
+    axes.set_ylim(low.imag - _MARGIN, high.imag + _MARGIN)
     axes.set_axis_off()
-    nodes = [_node(axes, x, text, k in cycle) for k, (x, text) in enumerate(zip(points, texts))]
+    nodes = [_node(axes, x.centre, texts[k], k in cycle) for k, x in enumerate(drawing.states)]
     heavy = set(zip(cycle, cycle[1:] + cycle[:1]))
-    for (a, b), arrow, rate, (place, turn, _) in zip(moves, arrows, rates, places):
+    for (a, b), arrow, rate, place in zip(moves, drawing.arrows, rates, drawing.rates):
         _draw(axes, arrow, nodes[a], nodes[b], (a, b) in heavy)
-        _write(axes, place, rate).set(rotation=math.degrees(cmath.phase(turn)), zorder=5)
+        _rate(axes, place, rate)
     if key:
         figure.supxlabel("\n".join(key), size=SIZE, multialignment="left")
     if verdict:
@@ -189,100 +180,77 @@ def diagram(chain: Chain | Model, *, verdict: bool = False) -> Figure:
     return figure
 
 
-def _spread(
-    states: Sequence[Hashable], moves: Sequence[tuple[int, int]], node: float, rate: float
-) -> Points:
-    """The states' places in inches, with room for states and rates of these widths."""
-    from qexact.plot.placement import placed
+def _coordinates_text(names: Sequence[str], own: Wording, width: float) -> list[str]:
+    """The lines that say what the numbers in a state count."""
+    parts = [literal(own.words[x]) if x in own.words else lettered(x, own.notation) for x in names]
+    if not parts[1:]:
+        return [line for part in parts for line in flowed(f"State: {part}", width)]
+    pieces = [f"State: ({parts[0]},", *(f"{x}," for x in parts[1:-1]), f"{parts[-1]})"]
+    return packed([line for piece in pieces for line in flowed(piece, width)], width)
 
+
+def _arranged(
+    states: Sequence[Hashable],
+    moves: Sequence[tuple[int, int]],
+    sizes: Sequence[complex],
+    rates: Sequence[complex],
+) -> _Drawing:
+    """The smallest drawing in which rates of these sizes stand clear, or else the clearest."""
+    node, rate = max(x.real for x in sizes), max((x.real for x in rates), default=0)
     spacing = node + max(rate + 0.16, 0.38)
-    points = placed(states, moves, max(int((COLUMN - node - 0.3) / spacing) + 1, 3))
-    steps = np.array([points[b] - points[a] for a, b in moves])
-    is_slanted = bool((steps.real * steps.imag).round(9).any())
-    if is_slanted:  # a third rate then stands in each cell of a grid
-        spacing = max(spacing, 0.5 + 1.2 * rate)
+    column, page = (max(int((x - node - 0.2) / spacing) + 1, 3) for x in (COLUMN, PAGE))
+    points = placed(states, moves, column, page)
+    breadth, reverses = max(np.ptp(points.real), 1), {(b, a) for a, b in moves}
     # A small drawing is enlarged to fill the column.
-    spacing *= np.clip(
-        (COLUMN - node - 0.5) / spacing / max(np.ptp(points.real), 1),
-        1,
-        max(1.25, is_slanted / spacing),
-    )
-    is_grid = (points == points.round()).all() and rate <= _UPRIGHT
-    rise = min(spacing, 0.66 if is_slanted else 0.54) if is_grid else spacing
-    points = spacing * points.real + 1j * rise * points.imag
-    return np.asarray(
-        points - complex(points.real.max() + points.real.min(), 2 * points.imag.min()) / 2
-    )
+    spacing *= np.clip((COLUMN - node - 0.5) / spacing / breadth, 1, 1.25)
+    widest = max((PAGE - node - 0.3) / breadth, spacing)
+    steps = [complex(min(spacing * x, widest), spacing * x) for x in _STRETCHES]
+    if (points == points.round()).all():  # a grid's rows and columns part each on their own
+        rises = [(0.54 if rate <= UPRIGHT else rate + 0.4) * x for x in _STRETCHES]
+        steps = list({complex(step.real, rise): None for step in steps for rise in rises})
+
+    def drawing(step: complex) -> _Drawing:
+        centres = step.real * points.real + 1j * step.imag * points.imag
+        boxes = list(map(Box, centres, sizes))
+        arrows = [routed(centres, np.array(sizes), a, b, (a, b) in reverses) for a, b in moves]
+        return _Drawing(boxes, arrows, rate_places(boxes, moves, arrows, rates))
+
+    crowded = []
+    for found in map(drawing, sorted(steps, key=lambda step: step.real**2 * step.imag)):
+        if not (lack := sum(place.lack for place in found.rates)):
+            return found
+        crowded.append((lack, found))
+    return min(crowded, key=itemgetter(0))[1]
 
 
-def _routed(points: Points, sizes: Points, a: int, b: int, is_paired: bool) -> _Arrow:
-    """The arrow from state a to state b, bent enough to miss its reverse and the other states."""
-    least = min(_BEND, 2 * _BULGE / abs(points[b] - points[a])) * is_paired
-    more = [bend for bend in _DETOURS if bend > 0 or not is_paired]
-    arrows = [_Arrow(points[a], points[b], is_paired, least + bend) for bend in (0, *more)]
-    others, boxes = np.delete(points, [a, b]), np.delete(sizes, [a, b]) / 2 + _GAP * (1 + 1j)
-    for arrow in arrows:
-        seen = arrow.at(np.linspace(0, 1, 41))[:, None] - others
-        if not ((abs(seen.real) < boxes.real) & (abs(seen.imag) < boxes.imag)).any():
-            return arrow
-    return arrows[0]
-
-
-def _outline(centre: Point, size: complex, turn: complex = 1) -> Points:
-    """Points along the edges and the middle of a box, whose size is its width + i·height."""
-    xs, ys = np.linspace(-0.5, 0.5, 7) * size.real, np.linspace(-0.5, 0.5, 3) * size.imag
-    return np.asarray(centre + turn * (xs[:, None] + 1j * ys).ravel())
-
-
-def _rate_places(
-    arrows: Sequence[_Arrow], rates: Sequence[str], taken: list[Points]
-) -> Iterator[_Place]:
-    """Where the text of each rate goes.
-
-    It stands beside the middle of its arrow, or else where along the arrow it is clear of the other
-    arrows, and of the states and rates whose outlines are `taken`.
-    """
-    lines = [arrow.at(np.linspace(0, 1, 41)) for arrow in arrows]
-    middles = np.array([line[20] for line in lines])
-    for k, (arrow, rate) in enumerate(zip(arrows, rates)):
-        size, heading = extent(rate), (arrow.end - arrow.start) / abs(arrow.end - arrow.start)
-        is_forward = (round(heading.real, 9), heading.imag) > (0, 0)
-        turn = 1 if size.real <= _UPRIGHT else heading if is_forward else -heading
-        normal = 1j * heading / turn
-        aside = _GAP + (abs(normal.real) * size.real + abs(normal.imag) * size.imag) / 2
-        # Where two arrows cross, a rate beside the crossing could be that of either.
-        is_crossed = (abs(middles - middles[k]) < _CLEAR).sum() > 1
-        along = np.array(_NEAR_AN_END if is_crossed else _NEAR_THE_MIDDLE)
-        sides = (1,) if arrow.is_paired else (1, -1) if is_forward else (-1, 1)
-        trials = np.stack([arrow.at(along, side * aside) for side in sides], axis=1).ravel()
-        best, is_clear = 0, True
-        if len(arrows) <= _MOST_ARRANGED:
-            others = np.concatenate([*lines[:k], *lines[k + 1 :], *taken])
-            seen = (others[abs(others - trials[0]) < 1.5] - trials[:, None]) / turn
-            gaps = np.maximum(abs(seen.real) - size.real / 2, abs(seen.imag) - size.imag / 2)
-            room = gaps.min(axis=1, initial=1.5 * _CLEAR)
-            best, is_clear = int(room.argmax()), bool(room.max() >= _CLEAR)
-        taken.append(_outline(trials[best], size, turn))
-        yield _Place(trials[best], turn, is_clear)
-
-
-def _write(axes: Axes, at: Point, text: str) -> Text:
+def _write(axes: Axes, at: complex, text: str) -> Text:
     return axes.text(at.real, at.imag, text, size=SIZE, ha="center", va="center")
 
 
-def _node(axes: Axes, at: Point, text: str, is_marked: bool) -> Text:
+def _rate(axes: Axes, place: Place, text: str) -> None:
+    box = place.box
+    rate = _write(axes, box.centre, text)
+    rate.set(rotation=math.degrees(cmath.phase(box.turn)), zorder=6)
+    if box.turn == 1 and "$" not in text:  # figures have nothing below the baseline
+        rate.set_verticalalignment("center_baseline")
+    if place.is_on_arrow:
+        gap = box._replace(size=box.size + 0.03 + 0.04j).points()[[0, 2, -1, -3]]
+        axes.fill(gap.real, gap.imag, color="white", linewidth=0, zorder=5)
+
+
+def _node(axes: Axes, at: complex, text: str, is_marked: bool) -> Text:
     node, box = _write(axes, at, text), "round,pad=0.4,rounding_size=0.7"
     node.set_bbox(
         {
             "boxstyle": box,
-            "linewidth": 0 if text == _DOTS else 0.8,
+            "linewidth": 0 if text in (_DOTS, _UPRIGHT_DOTS) else 0.8,
             "facecolor": "0.85" if is_marked else "white",
         }
     )
     return node
 
 
-def _draw(axes: Axes, arrow: _Arrow, source: Text, target: Text, is_heavy: bool) -> None:
+def _draw(axes: Axes, arrow: Arrow, source: Text, target: Text, is_heavy: bool) -> None:
     style = {
         "arrowstyle": "-|>",
         "connectionstyle": f"arc3,rad={-arrow.bend}",

@@ -9,15 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qexact.api.model import Model
-from qexact.display.timelines import plainly
-from qexact.numbers.values import Rational
 from qexact.plot.coordinates import Axis, axes_of, independent
-from qexact.plot.lettering import SIZE, shortened
+from qexact.plot.lettering import SIZE, axis_label, shortened
 from qexact.plot.style import (
+    COLUMN,
     DIGITS,
     column_figure,
-    entitle,
-    entitle_with_values,
+    entitle_with_model,
     plain,
     require_numbers,
 )
@@ -46,7 +44,7 @@ def heat_maps(queue: Model) -> Figure:
 
     A coordinate that the others decide is left out. The paper's chain also gets its state delay.
     An axis of over 60 places ends where all values are below 10⁻⁴ of the largest. Of infinitely
-    many states the likeliest are drawn, but not for a built-in queue at capacity "inf".
+    many states the likeliest are drawn, and a note says how much of the probability they hold.
 
     The states of `Model.from_function` have a coordinate for each part of a tuple, which a named
     tuple's fields name. Of other states, the likeliest 20 get a bar.
@@ -77,7 +75,7 @@ def heat_maps(queue: Model) -> Figure:
     else:  # the axes may be marginals, which a state delay has not
         columns = {"probability": queue.distribution(exact=False, digits=DIGITS)}
     states = list(columns["probability"])
-    if queue.is_infinite and len(axes_of(states)) < 3:
+    if queue.is_infinite and len(own_axes or axes_of(states)) < 3:
         least = _FAINTEST * max(map(float, columns["probability"].values()))
         states = [state for state in states if float(columns["probability"][state]) >= least]
     values = {
@@ -92,22 +90,23 @@ def heat_maps(queue: Model) -> Figure:
         for axes, title in zip(_panels(figure, len(values)), values):
             _bars(axes, shown[0], values[title], title)
     elif len(shown) == 2 and math.prod(np.ptp(x.places) + 1.0 for x in shown) <= _MOST_CELLS:
-        height = min(1.1 + 0.2 * max(np.ptp(shown[1].places), 3), 2.9)
+        height = min(1.1 + 0.2 * max(np.ptp(shown[1].places), 4), 2.9)
         figure = column_figure(0.2 + height * len(values))
         for axes, title in zip(_panels(figure, len(values)), values):
-            _heat_map(axes, shown, values[title], title)
+            upright = shown[1]._replace(name=axis_label(shown[1].name, height - 0.6))
+            _heat_map(axes, [shown[0], upright], values[title], title)
     else:
         figure = column_figure(0.4 + sum(0.55 * _height(axis) for axis in every))
         for axes, axis in zip(_panels(figure, len(every)), every):
             _bars(axes, axis, values[_TITLES["probability"]], "marginal\nprobability")
     if queue.is_infinite:
-        figure.supxlabel("Only the likeliest of infinitely many states count here.", size=SIZE)
-    if queue.path:
-        numbers = {x: v for x, v in queue.parameters.items() if isinstance(v, int | Rational)}
-        values_of = {name: plainly(Rational(value)) for name, value in numbers.items()}
-        entitle_with_values(figure, values_of, queue.description.notation)
-    else:
-        entitle(figure, queue.title)
+        # The values have six digits, and so the sum is rounded down from a little less.
+        held = math.floor(999.99 * values[_TITLES["probability"]].sum()) / 10
+        note = f"The likeliest states, with over {held:g}% of the probability."
+        figure.supxlabel(note, size=SIZE)
+        figure.set_figheight(figure.get_figheight() + 0.2)
+    entitle_with_model(figure, queue)
+    figure.align_ylabels()
     return figure
 
 
@@ -122,8 +121,8 @@ def _height(axis: Axis) -> float:
 def _label(side: Side, axis: Axis) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    side.set_label_text(axis.name)
     is_upright = side is side.axes.yaxis
+    side.set_label_text(axis.name if is_upright else axis_label(axis.name, COLUMN - 1))
     if is_upright and axis.name.startswith("$"):  # a lone symbol stands upright
         side.label.set(rotation=0, ha="right", va="center")
     if axis.ticks is None:
@@ -188,7 +187,7 @@ def _heat_map(axes: Axes, shown: list[Axis], values: Floats, title: str) -> None
     image = axes.imshow(
         grid,
         cmap=LinearSegmentedColormap.from_list("shades", _SHADES),
-        norm=LogNorm(top * _UNSEEN, top) if is_steep else Normalize(0, top),
+        norm=LogNorm(max(top * _UNSEEN, values.min()), top) if is_steep else Normalize(0, top),
         origin="lower",
         aspect="auto",
         interpolation="nearest",

@@ -3,18 +3,28 @@
 Each function gives text in which dollars enclose mathematics, and users' own dollars are escaped.
 """
 
+import math
 import re
 import textwrap
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 
 from qexact.display import escape, notation, symbol_names
 from qexact.display.notation import Notation
 from qexact.display.table import brief
+from qexact.display.wording import Wording
 from qexact.numbers.values import Value
 
 SIZE = 8  # points
 _LETTERS_PER_INCH = 15
+_SPACE = 0.04  # inches
+_PIECE = re.compile(r"(?:\\\$|\$.*?\$|\([^()$]{,24}\)| [=≤≥≠<>] |[^ ])+")
+# How results name a file, a built-in queue or a delay. A caption does that better.
+_NAMING = re.compile(
+    r"(?:[^,.]*\.(?:toml|prism|jani|[psn]m)\b|The model|[^.]*\((?:hypergeometric|fcfs)\))(?:, )?"
+    r"|^\w+ of the delay \w+"
+)
 _WORD = re.compile(r"(?<![\w'])[^\W\d]\w*")
 
 
@@ -53,24 +63,63 @@ def _mathematics(latex: str) -> str | None:
     return None
 
 
+def _symbol(name: str, own: Notation) -> str | None:
+    return notation.of_symbol(name, own) if name in own or symbol_names.is_letter(name) else None
+
+
 def lettered(name: str, own: Notation) -> str:
     """A name in its notation, or as words if it has none that can be drawn."""
-    has_symbol = name in own or symbol_names.is_letter(name)
-    symbol = _mathematics(notation.of_symbol(name, own)) if has_symbol else None
-    return symbol or literal(name.replace("_", " "))
+    latex = _symbol(name, own)
+    return (latex and _mathematics(latex)) or literal(name.replace("_", " "))
 
 
-def axis_label(name: str, own: Notation, inches: float = 3) -> str:
-    """A parameter or a measure in words, followed by its symbol if it has one."""
-    latex, words = notation.of_measure(name, own)
+def packed(pieces: Sequence[str], inches: float) -> list[str]:
+    """Pieces of text in the fewest lines of this width, which are then made even."""
+    widths = [extent(piece).real + _SPACE for piece in pieces]
+
+    def lines(room: float) -> list[str]:
+        found: list[str] = []
+        used = math.inf
+        for piece, width in zip(pieces, widths):
+            if (used := used + width) <= room + _SPACE:
+                found[-1] += f" {piece}"
+            else:
+                found.append(piece)
+                used = width
+        return found
+
+    narrower = (lines(inches * share / 20) for share in range(10, 21))
+    return next(x for x in narrower if len(x) == len(lines(inches)))
+
+
+def flowed(text: str, inches: float) -> list[str]:
+    """Text in lines of this width. Formulas, settings and states stay whole."""
+    return packed(_PIECE.findall(text), inches)
+
+
+def _words_and_symbol(name: str, words: str, latex: str | None, own: Wording, comma: str) -> str:
     symbol = _mathematics(latex) if latex else None
-    if symbol and symbol_names.is_letter(name):
+    if symbol and symbol_names.is_letter(name) and name not in own.words:
         return symbol
-    room = "\0" * 4  # for the symbol, which must not be broken
-    text = literal(words) + (f" {room}" if symbol else "")
-    return textwrap.fill(text, int(inches * _LETTERS_PER_INCH), break_long_words=False).replace(
-        room, symbol or ""
-    )
+    words = literal(own.words.get(name, words))
+    comma = "," if re.search(r"(\d|\b\w)$", words) else comma  # or "class 1 μ" is one name
+    return f"{words}{comma} {symbol}" if symbol else words
+
+
+def described(name: str, own: Wording) -> str:
+    """A parameter or a measure in words, followed by its symbol if it has one."""
+    latex, words = notation.of_measure(name, own.notation)
+    return _words_and_symbol(name, words, latex, own, "")
+
+
+def counted(name: str, own: Wording) -> str:
+    """What a coordinate counts, followed by its symbol if it has one."""
+    return _words_and_symbol(name, name.replace("_", " "), _symbol(name, own.notation), own, ",")
+
+
+def axis_label(text: str, inches: float) -> str:
+    """The text, broken to fit along an axis of this length."""
+    return "\n".join(flowed(text, inches))
 
 
 def setting(name: str, value: str, own: Notation) -> str:
@@ -79,14 +128,14 @@ def setting(name: str, value: str, own: Notation) -> str:
 
 
 def title_lines(title: str, own: Notation, inches: float) -> list[str]:
-    """A result's title for a paper: with no file's name, and with its symbols as mathematics."""
-    title = re.sub(r"[^,.]*\.(?:toml|prism|jani|[psn]m)\b(?:, )?|The model(?:, )?", " ", title)
-    title = re.sub(r"\((-?\d+)\)", r"\1", " ".join(title.split())).strip(" .,")
+    """A result's title for a paper: with no model's name, and with its symbols as mathematics."""
+    title = " ".join(_NAMING.sub(" ", title).split())
+    title = re.sub(r"\((-?\d+)\)", r"\1", title).strip(" .,")
     title = re.sub(r"\. (?=\w+ = )", "; ", title)
     for typed, sign in (("==", "="), ("<=", "≤"), (">=", "≥"), ("!=", "≠")):
         title = title.replace(typed, sign)
-    title = re.sub(r"^from ", "From ", title).replace(" = ", "\0")
-    lines = textwrap.wrap(title, int(inches * _LETTERS_PER_INCH))
+    title = re.sub(r"(?<![^ (])-", "−", re.sub(r"^from ", "From ", title))
+    title = re.sub(r"(?<=\d)\*(?=\w)| \* ", "·", title)
 
     def typeset(word: re.Match[str]) -> str:
         is_set = word.string[word.end() :].startswith(" = ")
@@ -94,7 +143,7 @@ def title_lines(title: str, own: Notation, inches: float) -> list[str]:
             return lettered(word[0], own)
         return "∞" if word[0] == "inf" else word[0]
 
-    return [_WORD.sub(typeset, literal(line.replace("\0", " = "))) for line in lines]
+    return flowed(_WORD.sub(typeset, literal(title)), inches)
 
 
 def in_symbols(rate: Value, own: Notation) -> str:

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, SupportsFloat
 
 from qexact.api.model import Model
 from qexact.display.notation import Notation
+from qexact.display.timelines import plainly
 from qexact.errors import InputError
+from qexact.numbers.values import Rational, published
 from qexact.plot.figures import new_figure
 from qexact.plot.lettering import SIZE, title_lines
 
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 COLUMN = 3.4  # inches
+PAGE = 7.0  # two columns and the gap between them
+PANEL = 1.4  # the least height of a panel's frame
 DIGITS = 6
 _DECADES_ON_A_LINE = 3
 # Okabe and Ito's colours. Each curve has its own dashes and marker too, and so prints in grey.
@@ -65,15 +69,30 @@ def styled(line: Line2D, number: int, *, marked: bool) -> None:
     line.set_marker(_MARKERS[number % len(_MARKERS)] if marked else "")
 
 
+def framed(axes: Axes, first: float, last: float) -> None:
+    """Show the axis from first to last, so that a gap at an end shows, and no room below all 0s."""
+    axes.update_datalim([(first, 0), (last, 0)], updatey=False)
+    axes.autoscale_view()
+    if not axes.dataLim.intervaly.any():
+        axes.set_ylim(-0.05, 1)
+
+
 def entitle(figure: Figure, title: str, own: Notation | None = None) -> None:
     """Put a title above the figure, unless it would only name a file."""
-    if lines := title_lines(title, own or {}, figure.get_figwidth()):
+    if lines := title_lines(title, own or {}, figure.get_figwidth() - 0.15):
         figure.suptitle("\n".join(lines), size=SIZE)
 
 
 def entitle_with_values(figure: Figure, values: Mapping[str, str], own: Notation) -> None:
     """Put the values of these parameters above the figure."""
     entitle(figure, ", ".join(f"{name} = {value}" for name, value in values.items()), own)
+
+
+def entitle_with_model(figure: Figure, model: Model) -> None:
+    """Put the values of the model's parameters above the figure."""
+    values = {name: published(value) for name, value in model.values.items()}
+    numbers = {name: plainly(x) for name, x in values.items() if isinstance(x, Rational)}
+    entitle_with_values(figure, numbers, model.description.notation)
 
 
 def as_float(value: SupportsFloat | None) -> float:

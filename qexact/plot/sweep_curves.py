@@ -7,9 +7,19 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from qexact.display.wording import Wording
 from qexact.errors import InputError
-from qexact.plot.lettering import SIZE, axis_label, extent, setting
-from qexact.plot.style import COLUMN, as_float, entitle_with_values, panels, spans_decades, styled
+from qexact.plot.lettering import SIZE, axis_label, described, extent, setting
+from qexact.plot.style import (
+    COLUMN,
+    PANEL,
+    as_float,
+    entitle_with_values,
+    framed,
+    panels,
+    spans_decades,
+    styled,
+)
 from qexact.studies.sweep_report import SweepReport, SweepTable
 
 if TYPE_CHECKING:
@@ -56,6 +66,7 @@ def curves(report: SweepReport) -> Figure:
         raise InputError("no row has a result, so there is nothing to draw", "plot")
     if len(results) > _MOST_PANELS:
         raise InputError(f"it draws at most {_MOST_PANELS} measures; choose with --only", "plot")
+    own = Wording(table.notation, table.words or {})
     across, others = _varying(table)
     lines = _lines(table, across, others)
     longest = max(extent(words).real for words in lines)
@@ -63,8 +74,8 @@ def curves(report: SweepReport) -> Figure:
     figure, drawn = panels(len(results), 0.17 * math.ceil(len(lines) / in_a_row) if others else 0)
     for axes, (name, values) in zip(drawn, results.items()):
         _draw(axes, lines, [as_float(None if x is None or x.is_infinite() else x) for x in values])
-        axes.set_xlabel(axis_label(table.inputs[across], table.notation))
-        axes.set_ylabel(axis_label(name, table.notation, inches=1.7))
+        axes.set_xlabel(axis_label(described(table.inputs[across], own), COLUMN - 0.8))
+        axes.set_ylabel(axis_label(described(name, own), PANEL))
     if others:
         figure.legend(
             handles=figure.axes[0].lines,
@@ -124,5 +135,4 @@ def _draw(axes: Axes, lines: dict[str, Points], values: list[float]) -> None:
         axes.locator_params(axis="x", integer=True)
     if spans_decades([y for y in values if not math.isnan(y)]):
         axes.set_yscale("log")
-    axes.update_datalim([(xs[0], 0), (xs[-1], 0)], updatey=False)  # so that a gap at an end shows
-    axes.autoscale_view()
+    framed(axes, xs[0], xs[-1])

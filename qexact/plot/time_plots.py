@@ -8,14 +8,22 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from qexact.display.notation import Notation
 from qexact.display.results import flattened
 from qexact.display.table import label
 from qexact.display.timelines import Passage, Transient, plainly
 from qexact.errors import InputError
 from qexact.numbers.values import Value
-from qexact.plot.lettering import SIZE, axis_label, literal, shortened
-from qexact.plot.style import DIGITS, as_float, entitle, panels, spans_decades, styled
+from qexact.plot.lettering import SIZE, axis_label, described, literal, shortened
+from qexact.plot.style import (
+    DIGITS,
+    PANEL,
+    as_float,
+    entitle,
+    framed,
+    panels,
+    spans_decades,
+    styled,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,12 +80,12 @@ def _set_time_axis(axes: Axes, times: Sequence[float], discrete: bool) -> None:
     axes.set_xlabel("steps $t$" if discrete else "time $t$")
 
 
-def _curves(found: Transient, own: Notation) -> dict[str, dict[str, list[Value]]]:
-    """For each panel's label, the values of each of its curves."""
+def _curves(found: Transient) -> dict[str, dict[str, list[Value]]]:
+    """For each panel's quantity, the values of each of its curves."""
     curves: dict[str, dict[str, list[Value]]] = {}
     for name, first in found[0].measures.items():
         stem = name.removesuffix("_by_class") if isinstance(first, list) else name
-        lines = curves.setdefault(axis_label(stem, own, inches=1.7), {})
+        lines = curves.setdefault(stem, {})
         columns = zip(*(flattened(name, snapshot.measures[name]) for snapshot in found))
         for k, column in enumerate(columns, 1):
             if not (isinstance(first, list) and len(first) == 1 and lines):
@@ -86,7 +94,7 @@ def _curves(found: Transient, own: Notation) -> dict[str, dict[str, list[Value]]
         return curves
     laws = {state: [x.states[state] for x in found] for state in found[0].states}
     likeliest = set(sorted(laws, key=lambda x: -max(map(as_float, laws[x])))[:_MOST_STATES])
-    title = "probability" if len(laws) == len(likeliest) else "probability of\nthe likeliest states"
+    title = "probability" if len(laws) == len(likeliest) else "probability of the likeliest states"
     return {title: {label(state): laws[state] for state in laws if state in likeliest}}
 
 
@@ -113,8 +121,7 @@ def transient(found: Transient) -> Figure:
     >>> len(plot.transient(Chain([[0, 1], [2, 0]]).transient([1, 2], 0)).axes[0].lines)
     2
     """
-    own = found[0].measures.notation
-    curves, times = _curves(found, own), [as_float(snapshot.time) for snapshot in found]
+    curves, times = _curves(found), [as_float(snapshot.time) for snapshot in found]
     if len(curves) > _MOST_PANELS:
         raise InputError(
             f"it draws at most {_MOST_PANELS} measures; choose some with --only", "plot"
@@ -128,12 +135,16 @@ def transient(found: Transient) -> Figure:
             points = [times[k] for k in order], [as_float(values[k]) for k in order]
             (line,) = axes.plot(*points, label=f" {literal(shortened(name, 20))}")
             styled(line, number, marked=are_points or len(lines) > 4)
-            line.set_markevery(1 if are_points else len(times) // 8)
+            step = len(times) // 8  # and each curve's markers start at a place of their own
+            line.set_markevery(1 if are_points else (1 + number * step // len(lines), step))
+        axes.margins(x=0.02 * are_points)  # or the frame would cut a marker
+        framed(axes, min(times), max(times))
         peaks = [max(map(as_float, values)) for values in lines.values()]
         if of_states and 0 < 100 * min(peaks) < max(peaks):
             axes.set_yscale("log", nonpositive="mask")
             axes.set_ylim(min(peaks) / 10, 2 * max(peaks))
-        axes.set_ylabel(quantity)
+        words = quantity if of_states else described(quantity, found._wording)
+        axes.set_ylabel(axis_label(words, PANEL))
         if found.average:
             axes.set_xlabel(f"average up to the {axes.get_xlabel()}")
         if of_states:
@@ -142,7 +153,7 @@ def transient(found: Transient) -> Figure:
             figure.legend(loc="outside lower center", ncols=across, fontsize=SIZE, frameon=False)
         elif len(lines) > 1:
             axes.legend(fontsize=SIZE, edgecolor="none", ncols=1 + (len(lines) > 3))
-    entitle(figure, found.title, own)
+    entitle(figure, found.title, found._wording.notation)
     return figure
 
 
@@ -189,9 +200,10 @@ def passage(found: Passage) -> Figure:
             words = f"{plainly(share)} quantile: {as_float(time):.4g}"
             (mark,) = axes.plot(as_float(time), as_float(share), marker, label=words, clip_on=False)
             mark.set(markersize=4, color="black", markerfacecolor="white")
-    axes.set_ylabel(r"$P\,(\mathrm{passage\ time} \leq t)$")
+    what = described(found._delay, found._wording) if found._delay else "passage time"
+    axes.set_ylabel(axis_label(f"$P$({what} ≤ $t$)", PANEL + 0.2))
     axes.set_ylim(bottom=0)
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="outside lower center", ncols=2, fontsize=SIZE, frameon=False)
-    entitle(figure, found.title)
+    entitle(figure, found.title, found._wording.notation)
     return figure

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qexact import Chain, FCFSQueue, HypergeometricQueue, InputError, LimitError, Model, plot, staff
-from qexact.plot.diagrams import _routed
+from qexact.plot.arrows import routed
 from tests.support import ROOT, TABLE_1
 
 MARKS = {"pdf": b"%PDF", "svg": b"<?xml", "png": b"\x89PNG"}
@@ -211,8 +211,8 @@ def test_rates_and_titles_are_in_the_models_notation():
 
 def test_an_arrow_bends_around_a_state():
     points, sizes = np.array([0, 1, 2], complex), np.full(3, 0.2 + 0.2j)
-    path = _routed(points, sizes, 0, 2, is_paired=False).at(np.linspace(0, 1))
-    assert 0.13 < abs(path - 1).min() < 0.3 and _routed(points, sizes, 0, 1, False).bend == 0
+    path = routed(points, sizes, 0, 2, is_paired=False).at(np.linspace(0, 1))
+    assert 0.13 < abs(path - 1).min() < 0.3 and routed(points, sizes, 0, 1, False).bend == 0
 
 
 def test_a_model_with_infinitely_many_states():
