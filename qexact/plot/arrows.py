@@ -88,6 +88,7 @@ def _place(arrow: Arrow, size: complex, others: Points, is_on_arrow: bool) -> Pl
     near = others[abs(others - trials[0]) < abs(arrow.end - arrow.start) / 2 + size.real]
     needed, ample = (_GAP, 1.5 * _CLEAR) if is_on_arrow else (_CLEAR, 1.1 * _CLEAR)
     room = _outside((near - trials[:, None]) / turn, size).min(axis=1, initial=ample)
+    room = room.round(6)  # so that like arrows have their rates in like places
     return Place(Box(trials[room.argmax()], size, turn), is_on_arrow, max(needed - room.max(), 0))
 
 
@@ -106,14 +107,16 @@ def rate_places(
         return [_place(x, size, np.empty(0, complex), False) for x, size in zip(arrows, sizes)]
     lines = [arrow.at() for arrow in arrows]
     crossed = crossing(np.array([x.centre for x in states]), np.array(moves))
-    taken, places = [state.points() for state in states], []
-    for k, ((_, target), arrow, size) in enumerate(zip(moves, arrows, sizes)):
+    taken, places = [state.points() for state in states], {}
+    # An arrow with a reverse has only one side for its rate, and so it chooses first.
+    for k in sorted(range(len(arrows)), key=lambda k: not arrows[k].is_paired):
+        target, arrow, size = moves[k][1], arrows[k], sizes[k]
         others, options = np.concatenate([*lines[:k], *lines[k + 1 :], *taken]), []
         is_slanted = abs((arrow.end - arrow.start).real * (arrow.end - arrow.start).imag) > 1e-9
         if (crossed if is_slanted else crossed[k]).any() and not arrow.is_paired:
             head = lines[k][_outside(lines[k] - arrow.end, states[target].size) < _HEAD]
             options.append(_place(arrow, size, np.concatenate([head, others]), True))
         options.append(_place(arrow, size, others, False))
-        places.append(min(options, key=attrgetter("lack")))
-        taken.append(places[-1].box.points())
-    return places
+        places[k] = min(options, key=attrgetter("lack"))
+        taken.append(places[k].box.points())
+    return [places[k] for k in range(len(arrows))]

@@ -44,6 +44,7 @@ _DOTS, _UPRIGHT_DOTS = "⋯", "⋮"
 _LINE = 0.135  # inches, as are the lengths and points below
 _RIM = 0.09 + 0.11j  # what a state's outline adds to its text
 _MARGIN = 0.05
+_TALLEST = 7.5  # a grid is not stretched past this, which leaves a page room for the caption
 _STRETCHES = (1, 1.15, 1.35, 1.6)
 _LONGEST_RATE, _LONGEST_STATE = 12, 16  # characters
 _MOST_IN_THE_KEY = 40
@@ -206,7 +207,10 @@ def _arranged(
     widest = max((PAGE - node - 0.3) / breadth, spacing)
     steps = [complex(min(spacing * x, widest), spacing * x) for x in _STRETCHES]
     if (points == points.round()).all():  # a grid's rows and columns part each on their own
-        rises = [(0.54 if rate <= UPRIGHT else rate + 0.4) * x for x in _STRETCHES]
+        is_slanted = any((x := points[b] - points[a]).real and x.imag for a, b in moves)
+        least = max(0.72 if is_slanted else 0.54, (rate + 0.4) * (rate > UPRIGHT))
+        highest = max(_TALLEST / max(np.ptp(points.imag), 1), least)
+        rises = [min(least * x, highest) for x in _STRETCHES]
         steps = list({complex(step.real, rise): None for step in steps for rise in rises})
 
     def drawing(step: complex) -> _Drawing:
