@@ -21,6 +21,7 @@ from qexact.formulas.deadline import within
 from qexact.formulas.direct_solves import check_formula
 from qexact.formulas.facts import Facts
 from qexact.formulas.general_passages import absorbed_measure
+from qexact.formulas.law_formulas import law_formula
 from qexact.formulas.presentation import book_formula
 from qexact.formulas.result import Definition, Formula, P
 from qexact.formulas.series import Divergent
@@ -141,8 +142,7 @@ def _own_or_found(general: Description, seconds: float) -> Proof:
 
 
 def _from_law(model: Model, general: Description, proof: Proof, what: str, state: State) -> Formula:
-    weighted = Weighted(general, proof.law, model.description)
-    found = weighted.probability(state) if what == "P" else weighted.measure(what)
+    found = law_formula(general, proof.law, model.description, what, state)
     if proof.law.is_connected:  # or else the formula says that it may not be the chain's
         check_formula(found, model, general, what, state)
     return found
@@ -224,7 +224,7 @@ def with_its_formula(proof: Proof, general: Description, model: Model) -> Iterat
     is_finite = proof.law.is_finite
     yield _with_provisos(written, is_finite, weighted.not_shown(has_a_sum=is_finite))
     try:
-        provisos = [_in_words(x, weighted.spelled_out(x)) for x in weighted.conditions()]
+        provisos = [_in_words(x, weighted.letters.spelled_out(x)) for x in weighted.conditions()]
     except Unstable:
         yield replace(written, shown=[NO_SUM], provisos=[FINITE_SUM])
         return

@@ -186,7 +186,9 @@ class _Derivation:
             return found
         if not is_list and what not in ("d", *STATE_DELAY) and self._is_worth_closing:
             with suppress(GaveUp, LimitError), within(_SECONDS_TO_CLOSE):
-                found = self._closed(what, *lines[0], domain)
+                closed = self._closed(what, *lines[0], domain)
+                # Programs have always had the paper's sums from `expression`, with no cases.
+                found = closed.standing_for(found) if self._is_the_papers else closed
         if sum(length(x) for _, x in found.printed()) <= _LONGEST_CHECKED:
             given = (*forms.arrival, *forms.reneging, *forms.positive(), forms.t, *state)
             symbols = [*sympy.Tuple(*given).free_symbols]
@@ -218,14 +220,12 @@ class _Derivation:
 
     @property
     def _is_worth_closing(self) -> bool:
-        """Whether its sums are to be closed.
+        """Whether its sums are to be closed. At a given size they are written out."""
+        return self._is_unbounded or not self.outline.is_sized
 
-        At a given size they are written out. With several classes and no size, they stay as the
-        paper has them.
-        """
-        if self.outline.is_sized:
-            return self._is_unbounded
-        return self.outline.has_servers or self.outline.has_capacity or self.q.classes == 1
+    @property
+    def _is_the_papers(self) -> bool:
+        return self.q.classes > 1 and not (self.outline.has_servers or self.outline.has_capacity)
 
     def _closed(
         self, name: str, left: Expression, value: Expression, domain: list[Condition]

@@ -3,7 +3,7 @@
 import keyword
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from sympy import (
     Add,
@@ -42,12 +42,6 @@ _RESERVED = {
     "range",
     "sum",
     "warn",
-    "disc_root",
-    "float",
-    "enumerate",
-    "len",
-    "reversed",
-    "sorted",
     "__debug__",
 }
 _NAMES = {"Abs": "abs", "ceiling": "ceil"}
@@ -63,14 +57,16 @@ def disc_root(k, *coefficients):
             value = sum(c * z**n for n, c in enumerate(reversed(monic)))
             roots[i] -= value / (prod(z - w for w in roots[:i] + roots[i + 1 :]) or 1)
     return sorted(roots, key=abs)[k - 1]"""
+_NAMES_IN_DISC_ROOT = {"disc_root", "enumerate", "float", "len", "reversed", "sorted"}
 _TERMS_IN_ONE_SUM = 30  # Python's compiler recurses on each + sign
 
 
 class _Python(Plain):
     """A printer of Python source whose arithmetic is exact."""
 
-    def __init__(self) -> None:
+    def __init__(self, reserved: Collection[str] = ()) -> None:
         super().__init__()
+        self.reserved = {*_RESERVED, *reserved}
         self.identifiers: dict[Expr, str] = {}
         self.whole: set[Expr] = set()  # the letters whose definitions may give an int
 
@@ -78,7 +74,7 @@ class _Python(Plain):
         if symbol not in self.identifiers:
             name = re.sub(r"\W", "_", unicodedata.normalize("NFKC", symbol.name))
             name = name if name.isidentifier() else "x"
-            while name in _RESERVED or name in self.identifiers.values():
+            while name in self.reserved or name in self.identifiers.values():
                 name += "_"
             self.identifiers[symbol] = name
         return self.identifiers[symbol]
@@ -265,7 +261,9 @@ def function(
     that is used and not defined, other than the law P, becomes a last argument. The `optional`
     symbols are keywords, which only the requirements use. Each call gives the `warnings`.
     """
-    printer = _Python()
+    parts = (x for value in (*results, *(y for _, y in definitions)) for x in value.atoms(Function))
+    has_roots = any(type(x).__name__ == "DiscRoot" for x in parts)
+    printer = _Python(_NAMES_IN_DISC_ROOT if has_roots else ())
     write = printer.doprint
     names = [write(symbol) for symbol in arguments]
     rates = [write(symbol) for symbol in arguments if not symbol.is_integer]
@@ -303,7 +301,7 @@ def function(
     sources = [
         printer.result(result.xreplace(letters) if letters else result) for result in results
     ]
-    if has_roots := any("disc_root(" in line for line in (*body, *sources)):
+    if has_roots:
         body, sources = [*_DISC_ROOT.splitlines(), *body], [f"({x}).real" for x in sources]
     body += (
         ["return [", *(f"    {source}," for source in sources), "]"]

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import overload
+from typing import Protocol, overload
 
+from qexact.display import escape
 from qexact.display.results import Results, flattened
-from qexact.display.table import Table, Tabular, decimal_and_exact, label
+from qexact.display.table import Table, Tabular, decimal_and_exact, label, paragraph
 from qexact.display.wording import Wording
 from qexact.numbers.values import Rational, Value
 
@@ -97,6 +98,13 @@ class Transient(Tabular, Sequence[Snapshot]):
         ]
 
 
+class Typeset(Protocol):
+    """Formulas that set themselves as text and as mathematics."""
+
+    def to_latex(self) -> str: ...
+    def _repr_markdown_(self) -> str: ...
+
+
 @dataclass(frozen=True, repr=False)
 class Passage(Tabular):
     """The time τ until a chain first stands in a set.
@@ -126,6 +134,25 @@ class Passage(Tabular):
     conditions: Sequence[Value | str] | None = None  # under which its formulas hold
     _wording: Wording = field(default=Wording(), compare=False)
     _delay: str | None = field(default=None, compare=False)  # its name, if it is one
+    _formula: Typeset | None = field(default=None, compare=False)  # with its letters and cases
+
+    def __str__(self) -> str:
+        return f"{paragraph(self.title)}\n{self._formula}" if self._formula else super().__str__()
+
+    def __repr__(self) -> str:
+        return repr(self._formula) if self._formula else super().__repr__()
+
+    def _repr_html_(self) -> str | None:  # type: ignore[override]
+        return None if self._formula else super()._repr_html_()
+
+    def _repr_markdown_(self) -> str | None:
+        return self._formula._repr_markdown_() if self._formula else None
+
+    def to_latex(self) -> str:
+        """The result as LaTeX tabulars, or its formulas for mathematics mode."""
+        if self._formula:
+            return f"% {escape.terminal(self.title)}\n{self._formula.to_latex()}"
+        return super().to_latex()
 
     def tables(self) -> list[Table]:
         def both(value: Value | None) -> tuple[Value | None, Value | None]:

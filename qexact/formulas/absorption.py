@@ -16,13 +16,14 @@ from collections.abc import Callable
 from functools import cached_property
 
 import sympy
-from sympy import Piecewise, Product, S, Sum
+from sympy import Product, S, Sum
 
 from qexact.expressions.tree import Node
 from qexact.formulas.branches import in_range, settled
 from qexact.formulas.facts import Facts
-from qexact.formulas.products import ranging
+from qexact.formulas.products import in_steps, ranging
 from qexact.formulas.substitution import Condition, Expression
+from qexact.formulas.tidying import short_form
 from qexact.formulas.translation import Translation
 from qexact.methods import Citation, GaveUp, cite
 from qexact.prover.intervals import DOWN, UP, BirthDeath, Interval
@@ -58,7 +59,7 @@ class Absorption:
     def _within(self, tree: Node, low: int = 0, high: int = 0) -> Function:
         """A tree as a function of the state, without the branches that the interval rules out."""
         facts = in_range(self.facts, self._x, self.first + low, self.last + high)
-        value = settled(self.translated(tree), facts)
+        value = in_steps(settled(self.translated(tree), facts))  # it will stand in several sums
         return lambda state: value.xreplace({self._x: state})
 
     @cached_property
@@ -73,8 +74,21 @@ class Absorption:
 
     def _gamma(self, k: Expression) -> Expression:
         ratio = self._down(self._m) / self._up(self._m)
-        ratio = ratio if ratio.has(Piecewise) else sympy.factor(ratio)
+        ratio = ratio if ratio.has(sympy.Heaviside) else self._lettered(sympy.factor(ratio))
         return ranging(Product, ratio, (self._m, self._lowest_step + 1, k))
+
+    def _lettered(self, ratio: Expression) -> Expression:
+        """The ratio with ρ for its rates. As in books, ρ is d/b between two exits, or else b/d."""
+        sizes = [x for x in ratio.free_symbols if x.is_integer]
+        rates, rest = ratio.as_independent(*sizes, self._m, as_Add=False)
+        if self.last is sympy.oo or not rates.free_symbols or not self.facts.shows(rates > 0):
+            return ratio
+        side = 1 if self.interval.above.is_exit and self.interval.below.is_exit else -1
+        if any(x.is_Atom for x in (rates, 1 / rates)):
+            return ratio
+        return (
+            self.translated.letters.ratio("rho", short_form(rates**side, self.facts)) ** side * rest
+        )
 
     @property
     def _lowest_step(self) -> Expression:
@@ -135,7 +149,24 @@ class Absorption:
     def _gathered(self, rate: Function) -> Expression:
         if self.interval.is_one_way:
             return self._one_way(lambda k, leaving: rate(k) / leaving)
+        if self.interval.below.is_exit and self.interval.above.is_exit:
+            return self._by_visits(rate)
         return self._solved(lambda k: self._gamma(k) * self._load(rate, k, self._j))
+
+    def _by_visits(self, rate: Function) -> Expression:
+        """u between two exits, by Green's function, whose inner sums have γ alone."""
+
+        def above(x: Expression) -> Expression:
+            return _sum(self._gamma, self._k, x, self.last)
+
+        def over(side: Function, low: Expression, high: Expression) -> Expression:
+            return _sum(
+                lambda x: side(x) * rate(x) / (self._up(x) * self._gamma(x)), self._j, low, high
+            )
+
+        lower = above(self.start) * over(self._gammas, self.first, self.start - 1)
+        upper = self._gammas(self.start) * over(above, self.start, self.last)
+        return (lower + upper) / self._gammas(self.last + 1)
 
     def gathered(self, rate: Node) -> Expression:
         """The mean of what is gathered at this rate, until the chain is stopped."""
@@ -156,13 +187,10 @@ class Absorption:
         return self._gathered(chance) / self._gammas(self.last + 1)
 
     def variance(self, close: Callable[[Expression], Expression]) -> Expression:
-        """The variance of that time. `close` may close the sums of a part that is used later."""
-        spread = (
-            self._one_way(lambda _, x: 1 / x**2)
-            if self.interval.is_one_way
-            else self._spread(close)
-        )
-        return spread - self.mean() if self.chain.model.discrete else spread
+        """The variance of that time, with the sums of each of its parts closed by `close`."""
+        is_one_way = self.interval.is_one_way
+        spread = close(self._one_way(lambda _, x: 1 / x**2)) if is_one_way else self._spread(close)
+        return spread - close(self.mean()) if self.chain.model.discrete else spread
 
     def _spread(self, close: Callable[[Expression], Expression]) -> Expression:
         below, above, j = self.interval.below, self.interval.above, self._j
@@ -179,11 +207,11 @@ class Absorption:
             ends = (self._lowest_step, k) if above.is_exit else (k, self.last - 1)
             return self._gamma(k) * (2 * _sum(energy, j, *ends) - energy(k))
 
-        found = self._solved(step)
+        found = close(self._solved(step))
         if constant == 0:
             return found
         total = _sum(lambda k: self._gamma(k) * load(k, j), self._k, self.first - 1, self.last)
-        return close(found).xreplace({constant: total / self._gammas(self.last + 1)})
+        return found.xreplace({constant: close(total / self._gammas(self.last + 1))})
 
     def exits(self) -> dict[int, Node]:
         """For each side that has an exit, the state in which the chain is stopped there."""

@@ -10,11 +10,13 @@ from sympy import Abs, Heaviside, Max, Min, Piecewise, Product, S, Sum
 from qexact.formulas.facts import Facts, without_implied
 from qexact.formulas.inequalities import plain_condition
 from qexact.formulas.products import TERMS_WRITTEN_OUT, multiplied, ranging, require_small
+from qexact.formulas.short_forms import length
 from qexact.formulas.substitution import Condition, Expression, line
 from qexact.methods import GaveUp
 
 _BRANCHING = (Piecewise, Min, Max, Heaviside, Abs, Product, Sum)
 MOST_CASES = 6
+_WORTH_EXPANDING = 100  # operations
 
 
 def in_range(facts: Facts, index: Expression, low: Expression, high: Expression) -> Facts:
@@ -147,9 +149,11 @@ def turns(term: Expression, n: Expression, facts: Facts) -> Iterator[Expression]
 
 
 def _agree(term: Expression, n: Expression, root: Expression, facts: Facts) -> bool:
-    """Whether the forms that the term has below and above n = root have one value there."""
+    """Whether the term's forms below and above n = root are shown to have one value there."""
     below, above = (settled(term, facts.given(x)) for x in (n < root, n > root))
-    return not below.has(Product) and sympy.expand((below - above).subs(n, root)) == 0
+    if below.has(Product, Sum) or length(below) + length(above) > _WORTH_EXPANDING:
+        return False
+    return bool(sympy.expand((below - above).subs(n, root)) == 0)
 
 
 def turns_of_factors(term: Expression, m: Expression, facts: Facts) -> Iterator[Expression]:
@@ -239,5 +243,6 @@ def joined(found: Sequence[FormulaCase], values: Sequence[Expression], facts: Fa
         (value, sympy.And(*without_implied(case.conditions, facts)))
         for case, value in zip(found, values)
     ]
-    branches[-1] = branches[-1][0], sympy.true
-    return Piecewise(*branches)
+    *others, (last, _) = branches
+    others.sort(key=lambda branch: branch[1].count(sympy.Eq))  # special values come later
+    return Piecewise(*others, (last, True))

@@ -12,6 +12,7 @@ from qexact.expressions import reading, writing
 from qexact.expressions.tree import Node
 from qexact.formulas.direct_solves import concrete, instance_at
 from qexact.formulas.general_passages import PassageFormulas, passage_formulas
+from qexact.formulas.result import side_by_side
 from qexact.formulas.spot_checks import PLACES, Estimate, Point, check
 from qexact.formulas.substitution import Expression
 from qexact.formulas.translation import parameter_symbols
@@ -24,6 +25,12 @@ from qexact.prover import trees
 from qexact.prover.specialisation import specialised
 
 _CUTS = (60, 120)  # at which a chain that may never end is solved, for the check
+_NOTATION = {
+    "probability": r"\Pr[\tau < \infty]",
+    "mean": r"E[\tau]",
+    "variance": r"\mathrm{Var}[\tau]",
+    "mean_if_reached": r"E[\tau \mid \tau < \infty]",
+}
 
 
 def general_passage(
@@ -42,12 +49,14 @@ def general_passage(
     _check(found, model, replace(general, definitions={}), until, reward and rate)
     conditions = [x.name if x.is_Symbol else x for x in found.conditions]
     words = [x if isinstance(x, str) else printers.text(x) for x in conditions]
-    values = {key: _public(x) for key, x in found.values.items()}
+    values = {key: _public(x.expression) for key, x in found.formulas.items()}
+    together = side_by_side([*found.formulas.values()], found.conditions)
+    notation = {**description.notation, **({} if "tau" in description.parameters else _NOTATION)}
     return Passage(
         probability=values["probability"],
         mean=values.get("mean"),
         variance=values.get("variance"),
-        mean_if_reached=values.get("mean_if_reached"),
+        mean_if_reached=values.get("mean_if_reached", values.get("mean")),
         reward=values.get("reward"),
         within={},
         quantiles={},
@@ -59,6 +68,7 @@ def general_passage(
         title=title,
         notes=[f"Provided {', '.join(words)}."] if words else [],
         conditions=conditions,
+        _formula=together.of_model(model.path or "", title, notation),
     )
 
 
@@ -74,7 +84,7 @@ def _check(
     That solve needs a finite mean. Without one, the chain is taken to be lost at each of two cuts.
     """
     x, chains = trees.name(model.coordinates[0]), [model]
-    if not found.is_bounded and "mean" not in found.values:
+    if not found.is_bounded and "mean" not in found.formulas:
         chains = [restricted(model, trees.compared(x, "<", cut)) for cut in _CUTS]
     question = writing.text(until), None, reward and writing.text(reward), False
     asked = Asked((), (), False, False, False, None, PLACES)
@@ -86,7 +96,7 @@ def _check(
         return [ModelInTime(direct, "", []).passage(*question, asked) for direct in models]
 
     symbols = list(parameter_symbols(model).values())
-    for key, value in found.values.items():
+    for key, formula in found.formulas.items():
 
         def solve(point: Point, key: str = key) -> Estimate | None:
             try:
@@ -99,4 +109,9 @@ def _check(
             error = nearer.error + 10 * abs(near.value - nearer.value)
             return Estimate(nearer.value, error) if 100 * error <= abs(nearer.value) else None
 
-        check([value], [x for x in found.conditions if not x.is_Symbol], solve, symbols)
+        check(
+            [formula.expression, *formula.spelled_out()],
+            [x for x in found.conditions if not x.is_Symbol],
+            solve,
+            symbols,
+        )

@@ -16,7 +16,7 @@ from qexact import limits
 from qexact.expressions import reading
 from qexact.formulas.deadline import check_time
 from qexact.formulas.facts import Facts
-from qexact.formulas.substitution import Expression
+from qexact.formulas.substitution import Expression, SumLetter
 from qexact.numbers import scalars
 from qexact.numbers.rational_functions import RationalFunction, factorisation
 from qexact.numbers.scalars import ONE, ZERO, Scalar, above_and_below, horner, names_in, simplest
@@ -209,14 +209,19 @@ class FunctionField:
             if not sign or (polynomial.terms > 2 and not all(x.is_nonnegative for x in atoms)):
                 is_short = polynomial.terms <= _TERMS_WORTH_ASKING
                 sign = self.facts.likely_sign(self.expanded(polynomial)) if is_short else None
+            for letter in (x for x in atoms if isinstance(x, SumLetter) and not sign):
+                sign = self.facts.likely_sign(
+                    self.expanded(self.coefficients(polynomial, letter)[-1])
+                )
             self._signs[key] = sign
         return self._signs[key]
 
     def _usual_sign(self, polynomial: RationalFunction) -> int:
-        """The sign of the term of least degree. Of λ and μ, that is the later one's."""
+        """The sign of the term of least degree. A tie goes to a size, or else to the later name."""
 
         def rank(term: tuple[fmpq, Powers]) -> tuple[object, ...]:
-            return -sum(term[1].values()), sorted(map(sympy.default_sort_key, term[1]))
+            is_size = all(x.is_integer for x in term[1])
+            return -sum(term[1].values()), is_size, sorted(map(sympy.default_sort_key, term[1]))
 
         return 1 if max(self.terms(polynomial), key=rank)[0] > 0 else -1
 

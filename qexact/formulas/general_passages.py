@@ -6,24 +6,22 @@ compared with the direct solve before it is returned.
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from typing import NamedTuple
 
 import sympy
-from sympy import Piecewise, S, Sum
+from sympy import Piecewise, S
 
 from qexact.errors import LimitError
 from qexact.expressions.tree import Node
 from qexact.formulas.absorption import Absorption
-from qexact.formulas.branches import settled
 from qexact.formulas.deadline import within
 from qexact.formulas.facts import Facts, without_implied
 from qexact.formulas.inequalities import plain_condition
-from qexact.formulas.presentation import book_formula
+from qexact.formulas.presentation import presented, unsplit
 from qexact.formulas.result import Formula
 from qexact.formulas.series import Divergent, Summer
-from qexact.formulas.short_forms import shortest
 from qexact.formulas.substitution import Condition, Expression
-from qexact.formulas.tidying import short_form, tidied
 from qexact.formulas.translation import Translation
 from qexact.methods import GaveUp
 from qexact.models.description import Description
@@ -35,11 +33,18 @@ _SERIES = sympy.Symbol("each series converges")
 
 
 class PassageFormulas(NamedTuple):
-    """An expression for each quantity that is finite, by the names that `Passage` gives them."""
+    """A formula for each quantity that is finite, by the names that `Passage` gives them."""
+
+    formulas: dict[str, Formula]
+    conditions: list[Condition]
+    is_bounded: bool  # whether finitely many states come first
+
+
+class _Sums(NamedTuple):
+    """The quantities in one interval, and the conditions under which their series converge."""
 
     values: dict[str, Expression]
-    conditions: list[Condition]
-    is_bounded: bool = True  # whether finitely many states come first
+    convergence: Sequence[Condition] = ()
 
 
 class _Line:
@@ -54,10 +59,17 @@ class _Line:
         plain = (plain_condition(x, Facts()) for x in (*general, *sympy.And.make_args(some)))
         self.conditions = without_implied([x for x in plain if x is not sympy.true], Facts())
 
-    def joined(self, values: Sequence[Expression]) -> Expression:
-        """One expression that has each interval's value under that interval's conditions."""
+    def formula(
+        self, name: str, values: Sequence[Expression], conditions: list[Condition]
+    ) -> Formula:
+        """One formula that has each interval's value under that interval's conditions."""
         cases = [sympy.And(*x.conditions) for x in self.parts[:-1]]
-        return Piecewise(*zip(values, [*cases, sympy.true]))
+        value, letters = Piecewise(*zip(values, [*cases, sympy.true])), self.translated.letters
+        own = copy(letters)  # so that the letters which it tries stay free for the next
+        own.taken = set(letters.taken)
+        with suppress(GaveUp, LimitError), within(_SECONDS_TO_TIDY):
+            return presented(name, sympy.Symbol(name), value, own, conditions)
+        return unsplit(name, sympy.Symbol(name), value, letters, conditions)
 
 
 def absorbed_measure(model: Description, original: Description, name: str) -> Formula:
@@ -65,9 +77,8 @@ def absorbed_measure(model: Description, original: Description, name: str) -> Fo
     line = _Line(model, original, trees.FALSE)
     if any(part.last is sympy.oo for part in line.parts):
         raise GaveUp("it may never be absorbed")
-    value = line.joined([_measure(part, model, name) for part in line.parts])
-    taken = [*model.coordinates, *original.parameters, *model.functions, *model.measures]
-    return book_formula(name, value, line.conditions, taken=taken)
+    values = [_Closer(part.facts).closed(_measure(part, model, name)) for part in line.parts]
+    return line.formula(name, values, line.conditions)
 
 
 def _measure(part: Absorption, model: Description, name: str) -> Expression:
@@ -96,7 +107,7 @@ def passage_formulas(
     line = _Line(model, original, until)
     conditions, found, earlier = list(line.conditions), [], sympy.false
     for part in line.parts:
-        values, convergence, _ = _passage(part, reward)
+        values, convergence = _passage(part, reward)
         found.append(values)
         own = sympy.And(*part.conditions)
         elsewhere = earlier if part is line.parts[-1] else earlier | ~own
@@ -104,46 +115,42 @@ def passage_formulas(
         earlier |= own
     if len({tuple(x) for x in found}) > 1:
         raise GaveUp("whether its mean is finite depends on the values")
-    values = {key: line.joined([x[key] for x in found]) for key in found[0]}
-    is_bounded = all(part.last is not sympy.oo for part in line.parts)
-    return PassageFormulas(values, without_implied(conditions, Facts()), is_bounded)
+    conditions = without_implied(conditions, Facts())
+    formulas = {key: line.formula(key, [x[key] for x in found], conditions) for key in found[0]}
+    return PassageFormulas(formulas, conditions, all(x.last is not sympy.oo for x in line.parts))
 
 
-def _passage(part: Absorption, reward: Node | None) -> PassageFormulas:
-    """The quantities in one interval, with the conditions under which their series converge."""
+def _passage(part: Absorption, reward: Node | None) -> _Sums:
     targets, closer = part.targets(), _Closer(part.facts)
     if not targets:
-        return PassageFormulas({"probability": S.Zero}, [])
+        return _Sums({"probability": S.Zero})
     if len(targets) < len(part.exits()):
         chance = part.chance(*targets)
         sums = {"probability": chance, "mean_if_reached": part.time_before(*targets) / chance}
-        return PassageFormulas({key: closer.tidied(x) for key, x in sums.items()}, [])
-    if (
-        part.last is sympy.oo
-        and not part.chain.region.is_regular()
-        and not part.chain.model.discrete
-    ):
+        return _Sums({key: closer.closed(x) for key, x in sums.items()})
+    chain = part.chain
+    if part.last is sympy.oo and not chain.region.is_regular() and not chain.model.discrete:
         raise GaveUp("it was not shown that it does not explode")
     try:
-        mean = closer.tidied(part.mean(), may_diverge=True)
+        mean = closer.closed(part.mean(), may_diverge=True)
     except Divergent:
         return _escape(part)
-    values = {"probability": S.One, "mean": mean, "mean_if_reached": mean}
-    values["variance"] = closer.tidied(part.variance(closer.closed))
+    values = {"probability": S.One, "mean": mean}
+    values["variance"] = part.variance(closer.closed)
     if reward is not None:
-        values["reward"] = closer.tidied(part.gathered(reward))
-    return PassageFormulas(values, closer.convergence)
+        values["reward"] = closer.closed(part.gathered(reward))
+    return _Sums(values, closer.convergence)
 
 
-def _escape(part: Absorption) -> PassageFormulas:
+def _escape(part: Absorption) -> _Sums:
     """The quantities where there is no end above, and the mean is infinite."""
     closer = _Closer(part.facts)
     try:
-        chance = closer.tidied(part.chance_of_return(), may_diverge=True)
+        chance = closer.closed(part.chance_of_return(), may_diverge=True)
     except Divergent:  # it is sure to return
-        return PassageFormulas({"probability": S.One}, [])
-    time = closer.tidied(part.time_of_return())
-    return PassageFormulas({"probability": chance, "mean_if_reached": time}, closer.convergence)
+        return _Sums({"probability": S.One})
+    time = closer.closed(part.time_of_return())
+    return _Sums({"probability": chance, "mean_if_reached": time}, closer.convergence)
 
 
 class _Closer:
@@ -158,7 +165,7 @@ class _Closer:
         A nested series may converge though its parts do not. So `Divergent` is raised only with
         `may_diverge`, which is for series that have no series within them.
         """
-        summer = Summer()
+        summer = Summer(reduces=False)
         try:
             with within(_SECONDS_TO_TIDY):
                 value = summer.closed(value, self.facts)
@@ -170,27 +177,3 @@ class _Closer:
             self.facts = self.facts.given(*summer.convergence)
         self.convergence += [_SERIES] if value.has(sympy.oo) else []
         return value
-
-    def tidied(self, value: Expression, may_diverge: bool = False) -> Expression:
-        """The value in a short form, as far as that is found in time."""
-        value = self.closed(value, may_diverge)
-        try:
-            with within(_SECONDS_TO_TIDY):
-                return self._over_one_line(tidied(value, self.facts.conditions))
-        except (GaveUp, LimitError, Divergent):
-            return settled(value, self.facts).replace(Sum, self._with_a_short_term)
-
-    def _over_one_line(self, value: Expression) -> Expression:
-        """A rational function with fractions within a fraction, as one fraction."""
-        top, bottom = sympy.fraction(value)
-        if bottom == 1 or top.is_polynomial() or not value.is_rational_function():
-            return value
-        top, bottom = sympy.fraction(sympy.cancel(value))
-        rates = sorted((x for x in top.free_symbols if not x.is_integer), key=str)
-        forms = [sympy.collect(top, rates, sympy.factor), short_form(top, self.facts)]
-        return shortest(forms) / short_form(bottom, self.facts)
-
-    def _with_a_short_term(self, term: Expression, *ends: Expression) -> Expression:
-        with suppress(GaveUp):
-            term = term if term.has(Sum) else short_form(term, self.facts)
-        return Sum(term, *ends)

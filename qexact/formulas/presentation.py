@@ -53,7 +53,8 @@ class _Form:
         used = [x for x in self.totals if self.value.has(x)]
         parts = sympy.Tuple(self.value, *(self.totals[x] for x in used))
         nodes = list(sympy.preorder_traversal(parts))
-        powers = [x for x in nodes if x.is_Pow and x.exp.free_symbols and x.base.is_Mul]
+        powers = [x for x in nodes if x.is_Pow and x.exp.free_symbols]
+        powers = [x for x in powers if x.base.is_Mul or _is_total(x.base, self.ratios)]
         powers += [x for x in nodes if x.is_Pow and is_high(x.exp) and x.base not in self.ratios]
         said = sympy.Tuple(*self.conditions)
         letters = [x for x in self.ratios if x in nodes or said.has(x)]
@@ -102,7 +103,9 @@ def presented(
     forms = [first := _form(value, totals, ratios, conditions)]
     with suppress(GaveUp):
         forms += _other_forms(value, first, letters)
+        forms += _with_total_ratio(first, letters)
     best = min(forms, key=lambda x: x.cost)
+    ratios = _ratios(letters)
     definitions = {
         x: letters.definitions[x] if y == ratios.get(x) else y for x, y in best.ratios.items()
     }
@@ -137,11 +140,28 @@ def _other_forms(derived: Expression, first: _Form, letters: Abbreviations) -> I
         and (plain is not first or own == ratios)
     ):
         yield from _with_ratios(plain, own)
+    if len(ratios) == 1 and first.whole.has(*inner) and size <= _WORTH_SPELLING_OUT:
+        yield _with_ratio_in_powers(first)
     if len(ratios) <= 1 and not plain.ratios:
         found = (x for x in _candidates(derived, plain) if not {x, 1 / x} & set(ratios.values()))
         letter = next(iter(ratios), None) or letters.fresh("rho", positive=True)
         for ratio in islice(found, 2):
             yield from _with_ratios(plain, {letter: ratio})
+
+
+def _is_total(value: Expression, ratios: Letters) -> bool:
+    return bool(value.is_Add) and set(value.args) <= ratios.keys()
+
+
+def _with_total_ratio(form: _Form, letters: Abbreviations) -> Iterator[_Form]:
+    """The form with ρ for a sum of ratios, such as ρ₁ + ρ₂, that it has a power of."""
+    bases = (x.base for x in form.whole.atoms(sympy.Pow) if x.exp.free_symbols)
+    totals = (x for x in bases if _is_total(x, form.ratios))
+    if total := max(totals, key=sympy.default_sort_key, default=None):
+        rho = letters.ratio("rho", total)
+        value, *conditions = (x.subs(total, rho) for x in (form.value, *form.conditions))
+        others = {x: y.subs(total, rho) for x, y in form.totals.items()}
+        yield _form(value, others, _ratios(letters), conditions)
 
 
 def _ratios(letters: Abbreviations) -> Letters:
@@ -193,15 +213,37 @@ def _form(
     facts = facts_with(conditions, ratios)
     used = [x for x in totals if value.has(x)]
     found = cases([value, *(totals[x] for x in used)], facts)
-    rows = [_with_totals(case, used) for case in found]
+    rows = [_with_totals(_with_ratios_solved(case, ratios), used) for case in found]
     for case, (own, *_) in zip(found, rows):
         if own is sympy.nan:
             if len(found) == 1:
                 raise NoValue("it divides by zero")
             return _form(value, totals, ratios, [*conditions, ~sympy.And(*case.conditions)])
     wholes = [own.xreplace(dict(zip(used, others))) for own, *others in rows]
+    lettered = value
     value, *others, whole = (in_cases(found, x, facts) for x in (*zip(*rows), wholes))
+    if used and value.is_Piecewise and all(own.has(*used) for own, *_ in rows[:1]):
+        # The value may need fewer cases than it has together with its totals.
+        value = shortest([value, _in_own_cases(lettered, facts)])
+        others = [
+            shortest([x, _in_own_cases(totals[letter], facts)]) for letter, x in zip(used, others)
+        ]
     return _Form(value, dict(zip(used, others)), ratios, conditions, whole)
+
+
+def _with_ratios_solved(case: FormulaCase, ratios: Letters) -> FormulaCase:
+    """The case with p = 1/2 put in where it has ρ = 1, if ρ stands for a function of p alone."""
+    values = case.values
+    for letter, value in case.solution.items():
+        if letter in ratios and len((ratios[letter] - value).free_symbols) == 1:
+            solution = solved(sympy.Eq(ratios[letter], value), case.facts)
+            values = [x.xreplace(solution) for x in values]
+    return case._replace(values=values)
+
+
+def _in_own_cases(value: Expression, facts: Facts) -> Expression:
+    found = cases([value], facts)
+    return in_cases(found, [short_form(_as_number(x.values[0]), x.facts) for x in found], facts)
 
 
 def _with_totals(case: FormulaCase, letters: Sequence[Expression]) -> list[Expression]:
@@ -273,6 +315,21 @@ def _without_ratios(form: _Form) -> _Form:
     return _substituted(form, form.ratios, {}, said)
 
 
+def _with_ratio_in_powers(form: _Form) -> _Form:
+    """The form with its ratio spelled out, but for powers such as ρ^N."""
+    ((letter, ratio),) = form.ratios.items()
+
+    def kept(value: Expression) -> Expression:
+        powers = (x for x in value.atoms(sympy.Pow) if x.base == letter and x.exp.free_symbols)
+        steps = {x: x.exp.as_coeff_Add() for x in powers}
+        return value.xreplace(
+            {letter: ratio} | {x: ratio**k * letter**n for x, (k, n) in steps.items()}
+        )
+
+    totals = {x: kept(total) for x, total in form.totals.items()}
+    return _form(kept(form.value), totals, form.ratios, form.conditions)
+
+
 def _with_ratios(form: _Form, ratios: Letters) -> list[_Form]:
     """Forms with these letters: in place of one symbol each, or just where their ratios stand."""
     values: dict[Expression, Expression] = {}
@@ -293,7 +350,10 @@ def _with_ratios(form: _Form, ratios: Letters) -> list[_Form]:
     letters = {ratio: letter for letter, ratio in ratios.items()}
     value, whole = (x.xreplace(letters) for x in (form.value, form.whole))
     totals = {x: total.xreplace(letters) for x, total in form.totals.items()}
-    return [_substituted(form, values, ratios, said), _Form(value, totals, ratios, said, whole)]
+    changed = _substituted(form, values, ratios, said)
+    restored = changed.value.subs({y: x for x, y in values.items() if y.is_Mul})  # λ for μ·ρ
+    changed = replace(changed, value=shortest([changed.value, restored]))
+    return [changed, _Form(value, totals, ratios, said, whole)]
 
 
 def _candidates(derived: Expression, plain: _Form) -> list[Expression]:

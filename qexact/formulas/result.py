@@ -22,10 +22,11 @@ from qexact.formulas.named_roots import with_letters_for_roots
 from qexact.formulas.products import in_steps
 from qexact.formulas.short_forms import length
 from qexact.formulas.spot_checks import check, difference_quotient
-from qexact.formulas.substitution import Condition, Expression, evaluated
+from qexact.formulas.substitution import Condition, Expression, SumLetter, evaluated
 from qexact.numbers.values import Value, published
 
 Definition = tuple[Expression, Expression]
+Meanings = tuple[dict[Expression, Expression], list[Definition]]
 P = sympy.Function("P")
 _LINES_CHECKED, _LONGEST_CHECKED = 10, 1000  # of a derivative; the second is in operations
 
@@ -51,20 +52,26 @@ class Abbreviations:
         self.taken.add(symbol_names.as_text(name))
         return sympy.Symbol(name, **assumptions)
 
-    def __call__(self, name: str, value: Expression) -> Expression:
+    def __call__(
+        self, name: str, value: Expression, kind: type[Expression] = SumLetter
+    ) -> Expression:
         """A letter for the value, unless it is as short as a letter."""
         if value.is_Atom:
             return value
-        letter = self.fresh(name, positive=True)
+        letter = kind(self.fresh(name).name, positive=True)
         self.definitions[letter] = value
         return letter
 
     def ratio(self, name: str, value: Expression) -> Expression:
         """A letter for a rational function of the parameters, which equal ones share."""
         known = (x for x in self.ratios if self.definitions[x] == value)
-        letter = next(known, None) or self(name, value)
+        letter = next(known, None) or self(name, value, sympy.Symbol)
         self.ratios |= {letter} & self.definitions.keys()
         return letter
+
+    def spelled_out(self, value: Expression) -> Expression:
+        """The value with what each letter stands for in the letter's place."""
+        return _spelled_out(value, *_meanings(self.definitions))
 
 
 @dataclass(frozen=True, repr=False)
@@ -136,6 +143,12 @@ class Formula:
         more = [x for x in conditions if x.is_Symbol or not known.shows(x)]
         return replace(self, _conditions=[*self._conditions, *more])
 
+    def standing_for(self, other: Formula) -> Formula:
+        """This way to print another formula, which gives it its expression and its conditions."""
+        ratios = {value: x for x, value in self._definitions.items() if x.is_Symbol}
+        conditions = [x.xreplace(ratios) for x in other._provisos()]
+        return replace(self, _expression=other.expression, _conditions=conditions)
+
     def written_out(self) -> Formula:
         """The formula with each term of the sums and products whose limits are numbers."""
         return replace(
@@ -146,15 +159,8 @@ class Formula:
         )
 
     @cached_property
-    def _meanings(self) -> tuple[dict[Expression, Expression], list[Definition]]:
-        """What each plain letter stands for, and what each that is a function does."""
-        meanings: tuple[dict[Expression, Expression], list[Definition]] = {}, []
-        for letter, value in self._definitions.items():
-            if letter.is_Function and letter.free_symbols:
-                meanings[1].append((letter.func, sympy.Lambda(letter.args, value)))
-            else:
-                meanings[0][letter] = _spelled_out(value, *meanings)
-        return meanings
+    def _meanings(self) -> Meanings:
+        return _meanings(self._definitions)
 
     def spelled_out(self) -> list[Expression]:
         """Each line as it is printed, with what each letter stands for in the letter's place."""
@@ -499,6 +505,17 @@ class Formula:
         return source + "".join(f"\n    # {escape.terminal(x)}" for x in remarks if x)
 
 
+def side_by_side(formulas: Sequence[Formula], conditions: Sequence[Condition]) -> Formula:
+    """The lines of several formulas as one. A line is spelled out if its letters are taken."""
+    lines, definitions = list[Definition](), dict[Expression, Expression]()
+    for formula in formulas:
+        ((left, value),), own = formula._lines, dict(formula._used()[::-1])
+        is_free = all(definitions.get(x, meaning) == meaning for x, meaning in own.items())
+        lines.append((left, value if is_free else formula.expression))
+        definitions |= own if is_free else {}
+    return Formula("", lines, definitions, [], True, _conditions=conditions)
+
+
 def _in_order(symbols: Iterable[Expression]) -> list[Expression]:
     """The symbols, each once: coordinates, rates, sizes and then the time."""
 
@@ -511,12 +528,24 @@ def _in_order(symbols: Iterable[Expression]) -> list[Expression]:
     return sorted(set(symbols), key=rank)
 
 
+def _meanings(definitions: Mapping[Expression, Expression]) -> Meanings:
+    """What each plain letter stands for, and what each that is a function does."""
+    plain, functions = dict[Expression, Expression](), list[Definition]()
+    for letter, value in definitions.items():
+        if letter.is_Function and letter.free_symbols:
+            functions.append((letter.func, sympy.Lambda(letter.args, value)))
+    for letter, value in definitions.items():
+        if not (letter.is_Function and letter.free_symbols):
+            plain[letter] = _spelled_out(value, plain, functions)
+    return plain, functions
+
+
 def _spelled_out(
     value: Expression, plain: Mapping[Expression, Expression], functions: Sequence[Definition]
 ) -> Expression:
     if value.is_Equality and value.has(P):
         return value
-    for letter, function in functions:
+    for letter, function in reversed(functions):
         value = value.replace(letter, function)
     conditions = sympy.Tuple(
         *(x.cond for cases in value.atoms(sympy.Piecewise) for x in cases.args)

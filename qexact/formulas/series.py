@@ -16,6 +16,7 @@ from qexact.display import printers
 from qexact.errors import InputError
 from qexact.formulas.branches import comparisons, fork, in_range, settled, solved, turns
 from qexact.formulas.facts import Facts
+from qexact.formulas.function_field import FunctionField
 from qexact.formulas.gosper import CLASSICAL, GOSPER, Term, is_defined, terms_of
 from qexact.formulas.inequalities import zero
 from qexact.formulas.products import TERMS_WRITTEN_OUT, ranging
@@ -34,13 +35,31 @@ class Divergent(InputError):
 class Summer:
     """It closes sums, and collects in `convergence` the conditions that its series need.
 
-    `is_convergent` turns false if some series could not be tested. With `in_cases` false, a sum
-    stays open if its closed form would need cases. With `reduces` false, one that stays open is
-    left whole. With `closes` false, only series to infinity are closed.
+    `is_convergent` turns false if some series could not be tested, and `has_telescoped` true once
+    Gosper's method alone has closed a sum.
+
+    in_cases
+        If false, a sum stays open where its closed form would need cases.
+    special_values
+        If false, no divisor is taken to be zero, and `generic` collects what that needs.
+    reduces
+        If false, a sum that stays open is left whole.
+    closes
+        If false, only series to infinity are closed.
     """
 
-    def __init__(self, in_cases: bool = True, reduces: bool = True, closes: bool = True) -> None:
-        self.in_cases, self.reduces, self.closes = in_cases, reduces, closes
+    def __init__(
+        self,
+        *,
+        in_cases: bool = True,
+        special_values: bool = True,
+        reduces: bool = True,
+        closes: bool = True,
+    ) -> None:
+        self.in_cases, self.special_values = in_cases, special_values
+        self.reduces, self.closes = reduces, closes
+        self.generic: list[Condition] = []
+        self.has_telescoped = False
         self.convergence: list[Condition] = []
         self.is_convergent = True
         self._outer: frozenset[Expression] = frozenset()
@@ -82,7 +101,7 @@ class Summer:
         `outer` has the indices of the sums around this one.
         """
         self._outer = outer
-        self._given = facts = facts.given(*self.convergence)
+        self._given = facts = facts.given(*self.convergence, *self.generic)
         is_vast = (high - low).is_Integer and high - low > limits.SIZE_IN_FORMULA.most
         if is_vast or (not self.closes and high is not sympy.oo):
             return _open(term, n, low, high)
@@ -139,6 +158,9 @@ class Summer:
         found = constant * Add(
             *(self._term(x, low, high, facts) for x in terms_of(varying, n, inside))
         )
+        if not self.reduces and sum(n in x.variables for x in found.atoms(Sum)) > 1:
+            field = FunctionField(inside)
+            return _open(Writer(field).fraction(field.read(term)), n, low, high)
         if not holds(low <= high) and not is_defined(settled(found, facts), facts):
             return in_cases(low <= high)
         return found
@@ -183,6 +205,10 @@ class Summer:
         is_closed = series is not None or not remainder
         if not (is_closed or self.reduces) or (zeros and not (is_closed and self.in_cases)):
             return _open(whole, n, low, high)
+        if not self.special_values and not any(x.has(*self._outer) for x in zeros):
+            self.generic += [~x for x in zeros if ~x not in self.generic]
+            zeros = {}
+        self.has_telescoped |= not remainder
         found = S.Zero
         if x:
             cite(GOSPER)

@@ -53,6 +53,12 @@ def shortest(forms: Iterable[Expression]) -> Expression:
     return min(forms, key=length)
 
 
+def _has_inner_fractions(product: Expression) -> bool:
+    """Whether a factor is a sum of fractions in the rates, as a/b + c/d is."""
+    terms = (y for x in Mul.make_args(product) if x.is_Add for y in x.args)
+    return any(_is_below(x) and x.exp.is_Integer for term in terms for x in Mul.make_args(term))
+
+
 def _cost(value: Expression) -> int:
     """The length, and more for each term past the second and for a number less the rest."""
     constant, rest = value.as_coeff_Add()
@@ -141,7 +147,8 @@ class Writer:
         constant, factors = self.field.factored(value)
         choices = [] if is_nested else self._divisors(factors)
         choices.append([{} for _ in factors])
-        return shortest(self._product(constant, factors, x, is_nested, is_term) for x in choices)
+        forms = (self._product(constant, factors, x, is_nested, is_term) for x in choices)
+        return min(forms, key=lambda form: length(form) + 2 * _has_inner_fractions(form))
 
     def _divisors(self, factors: Factors) -> list[list[Powers]]:
         """Ways to divide each factor by a product, as in 1 − (λ/μ)^N and in a/b + c/d."""
@@ -243,6 +250,9 @@ class Writer:
         for x in [x for x in powers if x in self.field.powers]:
             base, unit = self.field.powers[x]
             exponents[base] += unit * powers.pop(x)
+        for base in [x for x, power in exponents.items() if len(power.free_symbols) > 2]:
+            if self.field.facts.shows(sympy.Eq(exponents[base], 0)):
+                del exponents[base]
         for base in (x for x in exponents if x.is_Integer and x > 1):
             while constant and not (constant.p % int(base) and constant.q % int(base)):
                 step = 1 if constant.q % int(base) else -1

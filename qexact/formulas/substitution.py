@@ -20,6 +20,10 @@ Values = Mapping[Expression, Expression]
 _OPERATIONS_WORTH_FACTORING = 1000
 
 
+class SumLetter(sympy.Symbol):  # type: ignore[misc]
+    """A letter for a sum, such as G. A factor reads best with this letter's term positive."""
+
+
 def evaluated(expression: Expression, values: Values) -> Expression:
     """The expression with these values in place of its symbols."""
     symbols_of = cache(lambda part: tuple(part.free_symbols))

@@ -2,9 +2,11 @@
 
 The states are cut into pieces on which only linear bounds hold. Coordinates that no bound or factor
 ties together are summed apart, and the rest are eliminated one by one, as by Fourier and Motzkin.
+Where an inner sum then has no closed form, the states are grouped by their total instead.
 """
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -188,7 +190,6 @@ class Summation:
         """The sum over these coordinates. One that cannot be negative is also at least 0."""
         if not names:
             return only_if(sympy.And(*map(at_least_zero, self.needed(bounds))), term)
-        slopes = {x: [bound.coeff(x) for bound in bounds] for x in names}
         for x, bound in product(names[::-1], bounds):
             if abs(bound.coeff(x)) == 1 and self.follows(-bound, bounds):
                 return self._fixed(names, bounds, term, x, x - bound / bound.coeff(x))
@@ -196,6 +197,30 @@ class Summation:
             few = range(TERMS_WRITTEN_OUT if len(names) > 1 and self.summer.closes else 1)
             if self.follows(few[-1] - x, bounds):
                 return Add(*(self._fixed(names, bounds, term, x, S(k)) for k in few))
+        if len(names) > 1 and self.summer.closes:
+            with suppress(GaveUp):
+                return self._eliminated(names, bounds, term)
+            return self._by_total(names, bounds, term)
+        return self._eliminated(names, bounds, term)
+
+    def _by_total(
+        self, names: list[Expression], bounds: list[Expression], term: Expression
+    ) -> Expression:
+        """The sum over the total of the coordinates, and within that over its parts."""
+        *parts, last = names
+        if not all(x.is_nonnegative for x in names) or self.translated.total in names:
+            raise GaveUp("an inner sum has no closed form that holds at all values")
+        rest = {last: self.translated.total - Add(*parts)}
+        bounds = [sympy.expand(bound.xreplace(rest)) for bound in (*bounds, last)]
+        return self._nested(
+            [self.translated.total, *parts], self.needed(bounds), term.xreplace(rest)
+        )
+
+    def _eliminated(
+        self, names: list[Expression], bounds: list[Expression], term: Expression
+    ) -> Expression:
+        """The sum with one coordinate innermost, the last of those that have the least slopes."""
+        slopes = {x: [bound.coeff(x) for bound in bounds] for x in names}
         x = min(names[::-1], key=lambda x: max([1, *map(abs, slopes[x])]))
         outer, rest = [y for y in names if y != x], [b for b in bounds if not b.has(x)]
         edges = [(a, sympy.expand(x - b / a)) for a, b in zip(slopes[x], bounds) if a]
@@ -206,7 +231,7 @@ class Summation:
         for low, high in product(lows, highs):
             room = sympy.expand(high - low)
             # Where the sizes may make it just empty, a sum is still 0 by every convention.
-            is_simple = room.is_integer and not room.has(*self.coordinates)
+            is_simple = room.is_integer and not room.has(*self.coordinates, *names)
             if not (is_simple and self.follows(room + 1, rest)):
                 rest.append(room.as_content_primitive()[1])
         low = Max(*(rounded_up(-e) for e in self._least([-e for e in lows], rest)))

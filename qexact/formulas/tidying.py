@@ -16,6 +16,7 @@ from qexact.formulas.series import Summer
 from qexact.formulas.short_forms import Writer, length, shortest
 from qexact.formulas.substitution import Condition, Expression
 from qexact.methods import GaveUp
+from qexact.numbers.scalars import above_and_below, product
 
 _LONGEST = 1500  # operations: a longer expression is left as it is
 _MOST_DENOMINATORS = 10  # over one line, more would make too many terms
@@ -69,6 +70,18 @@ def short_form(value: Expression, facts: Facts) -> Expression:
     return shortest(forms)
 
 
+def by_powers(value: Expression, facts: Facts) -> Expression:
+    """The value with one term for each power such as ρ^N, as a sum of geometric series has them."""
+    field = FunctionField(facts)
+    top, bottom = above_and_below(field.read(value))
+    powers = [x for x in field.atoms_of(top) if x in field.powers]
+    terms = (
+        c * product(map(pow, map(field.atom, powers), exponents)) / bottom
+        for exponents, c in field.collected(top, powers).items()
+    )
+    return Add(*(Writer(field).fraction(x, is_term=True) for x in terms))
+
+
 def _independent_terms(value: Expression) -> list[Expression]:
     """The terms of a sum, in groups that share no symbol. A number joins the first group."""
     groups: list[Expression] = []
@@ -84,13 +97,15 @@ def _independent_terms(value: Expression) -> list[Expression]:
 def in_cases(
     found: Sequence[FormulaCase], values: Sequence[Expression], facts: Facts
 ) -> Expression:
-    """A value for each case as one expression, less the cases that the next one covers."""
+    """A value for each case as one expression, less the cases that another's value covers."""
     kept = list(zip(found, values))
     for k in reversed(range(len(kept) - 1)):
         (case, value), (later, general) = kept[k : k + 2]
         are_a_pair = case.conditions[:-1] == later.conditions[:-1]
         if are_a_pair and covers(general, value, case):
             kept[k : k + 2] = [(later._replace(conditions=later.conditions[:-1]), general)]
+    *others, (last, general) = kept  # whose value serves wherever no other case holds
+    kept = [*((case, x) for case, x in others if not covers(general, x, case)), (last, general)]
     return joined([x for x, _ in kept], [x for _, x in kept], facts)
 
 

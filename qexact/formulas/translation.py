@@ -1,7 +1,7 @@
 """A model's trees in SymPy, with its products written as factorials where they are such."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 
 import sympy
@@ -66,6 +66,12 @@ class Translation:
         self.letters = Abbreviations(
             {*self.symbols, *original.parameters, *model.functions, *model.measures}
         )
+
+    @cached_property
+    def total(self) -> Expression:
+        """A symbol for the sum of some coordinates."""
+        name = next((x for x in "nkl" if x not in self.letters.taken), "n")
+        return self.letters.fresh(name, integer=True, nonnegative=True)
 
     def conditions(self, *trees_given: Node) -> list[Condition]:
         """Each part of these conditions in SymPy, but for those that are plainly true."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from itertools import product
@@ -11,7 +10,7 @@ from itertools import product
 import sympy
 from sympy import Add, S
 
-from qexact.errors import InputError, LimitError
+from qexact.errors import InputError
 from qexact.expressions.tree import Node
 from qexact.expressions.typography import stem_and_index
 from qexact.formulas.branches import cases
@@ -27,7 +26,7 @@ from qexact.formulas.substitution import Condition, Expression, in_lowest_terms
 from qexact.formulas.summation import Piece, Summation, at_least_zero, conjunctions, terms
 from qexact.formulas.tidying import tidied
 from qexact.formulas.translation import Translation
-from qexact.methods import Citation, GaveUp, cite, explain
+from qexact.methods import GaveUp
 from qexact.models.description import Description, State
 from qexact.prover import trees
 from qexact.prover.algebra import Algebra
@@ -38,10 +37,8 @@ ONE_CLASS = "the states form one closed class"
 FINITE_SUM = "the weights have a finite sum"
 FINITE_MEAN = "each series converges"
 NO_EXPLOSION = "the chain does not explode"
-SUMMATION = Citation("summation of a proved law", "qexact's own; see docs/proving.md, Closed forms")
-_SECONDS_TO_CLOSE = 10
+SECONDS_TO_CLOSE = 10
 _SHORT = 8  # operations, in a constant that needs no letter
-_LONGEST_CLOSED = 100  # operations: past this, open sums may read better
 
 
 class Unstable(Divergent):
@@ -86,6 +83,10 @@ class Weighted:
                 found *= self.translated(factor) ** power
         self.sums.facts = facts_with([*self.sums.facts.conditions], self.letters.definitions)
         return found
+
+    @cached_property
+    def _shown_weight(self) -> Expression:
+        return self.weight
 
     @cached_property
     def _numbers(self) -> dict[Expression, str]:
@@ -141,15 +142,21 @@ class Weighted:
             raise GaveUp("a mean is a threshold")
         indices = {}
         parts = sympy.Tuple(*values.values(), *(piece.others for piece, _ in values))
-        if self.spelled_out(parts).has(sympy.Sum):  # a mean within it must keep its own indices
+        if self.letters.spelled_out(parts).has(
+            sympy.Sum
+        ):  # a mean within it must keep its own indices
             stems = [f"k{k}" for k in range(1, len(self.free) + 1)] if len(self.free) > 1 else ["k"]
             fresh = (self.letters.fresh(x, integer=True, nonnegative=True) for x in stems)
             indices = dict(zip(self.free, fresh))
         sums = (
-            self.sums.over(piece, self.weight * sympy.factor_terms(_short(value))).xreplace(indices)
+            self._over(piece, sympy.factor_terms(_short(value))).xreplace(indices)
             for (piece, _), value in values.items()
         )
         return Add(*(x / total for x in sums)) if len(self.pieces) == 1 else Add(*sums) / total
+
+    def _over(self, piece: Piece, value: Expression) -> Expression:
+        """The sum over a piece of the weight times the value."""
+        return self.sums.over(piece, self.weight * value)
 
     def _groups(self, piece: Piece, value: Expression) -> frozenset[Expression]:
         """The first coordinate of each group that is summed together and that the value uses."""
@@ -246,7 +253,7 @@ class Weighted:
             holds = self._somewhere(trees.compared(inner, ">"))
             holds = sympy.true if holds.has(sympy.Sum) else holds  # such a sum does not cancel
         else:
-            value = self.spelled_out(self.translated(self._resolved(factor, key)))
+            value = self.letters.spelled_out(self.translated(self._resolved(factor, key)))
             value = S.One if value.has(sympy.Sum) else tidied(value, self.sums.facts.conditions)
             holds = sympy.Ne(value, 0)
             holds = holds if value.is_Piecewise else plain_condition(holds, self.sums.facts)
@@ -255,18 +262,14 @@ class Weighted:
             raise InputError(f"{key}: it divides by zero")
         self._defined.append(holds)
 
-    def spelled_out(self, value: Expression) -> Expression:
-        """The value with what each letter stands for in the letter's place."""
-        for letter, meaning in reversed(self.letters.definitions.items()):
-            value = value.xreplace({letter: meaning})
-        return value
-
     def _convergence(self) -> list[Condition]:
         """The conditions of the series that have been summed so far."""
         found = without_implied(self.summer.convergence, Facts())
-        if Facts([*self.sums.facts.conditions, *map(self.spelled_out, found)]).are_contradictory:
+        if Facts(
+            [*self.sums.facts.conditions, *map(self.letters.spelled_out, found)]
+        ).are_contradictory:
             raise Divergent("a series has no sum at any values that are allowed")
-        return [x for x in found if self.spelled_out(x) is not sympy.true]
+        return [x for x in found if self.letters.spelled_out(x) is not sympy.true]
 
     def conditions(self) -> list[Condition]:
         """All that was not shown, for the weights over their sum to be the one stationary law."""
@@ -308,51 +311,25 @@ class Weighted:
         """The formula of the weight of any state."""
         left, value = sympy.Function("w")(*self.free.values()), self.weight.xreplace(self.free)
         conditions = without_implied([*self._domain(self.model.is_state), *self._bounds()], Facts())
+        if value.has(sympy.zoo, sympy.nan):  # SymPy also divides in branches that no state takes
+            counts = (y >= 0 for x, y in self.free.items() if x.is_nonnegative)
+            value = tidied(value, [*conditions, *counts])
         definitions = dict(self.letters.definitions)
         return Formula("weight", [(left, value)], definitions, [], _conditions=conditions)
 
-    def _require_a_start(self) -> None:
+    def formula(self, what: str, state: State) -> Formula:
+        """The formula of a measure, or of P at a state, which is any state if it is empty."""
         if self.region.shows(Node("not", self.region.starts)):
             raise InputError("start: it is no state; give another, as start = { name = value }")
-
-    def probability(self, state: State) -> Formula:
-        """The formula of the probability of this state, or of any state if it is empty."""
-        return self._best(lambda weighted: weighted._of_state(state))
-
-    def measure(self, name: str) -> Formula:
-        """The formula of a measure. Raises `Divergent` if it has no value."""
-        return self._best(lambda weighted: weighted._of_measure(name))
-
-    def _best(self, derive: Callable[[Weighted], Formula]) -> Formula:
-        """The formula in closed form if there is one, or else the shortest with open sums."""
-        self._require_a_start()
-        found: list[tuple[Formula, list[Citation]]] = []
-
-        def attempt(summer: Summer) -> None:
-            failures = GaveUp, LimitError, RecursionError  # SymPy's, on some conditions with floor
-            with suppress(*failures), within(_SECONDS_TO_CLOSE), explain() as used:
-                found.append((derive(Weighted(self.model, self.law, self.original, summer)), used))
-
-        attempt(Summer())
-        if found and _can_be_shorter(found[0][0]):
-            attempt(Summer(reduces=False))
-        if not found and len(self.free) == 1:
-            attempt(Summer(in_cases=False, reduces=False))
-        is_long = all(_size(x) > _LONGEST_CLOSED for x, _ in found)
-        if not found or (is_long and len(self.free) > 1):
-            with explain() as used:
-                found.append((derive(self), used))
-        formula, used = min(found, key=lambda pair: _size(pair[0]))
-        cite(SUMMATION, *used)
-        return formula
+        return self._of_state(state) if what == "P" else self._of_measure(what)
 
     def _formula(
         self, name: str, left: Expression, value: Expression, conditions: list[Condition]
     ) -> Formula:
         if self.summer.closes:
             return presented(name, left, value, self.letters, conditions)
-        with suppress(GaveUp), within(_SECONDS_TO_CLOSE):
-            if not self.spelled_out(value).has(sympy.Sum):
+        with suppress(GaveUp), within(SECONDS_TO_CLOSE):
+            if not self.letters.spelled_out(value).has(sympy.Sum):
                 return presented(name, left, value, self.letters, conditions)
         return unsplit(name, left, value, self.letters, conditions)
 
@@ -366,7 +343,7 @@ class Weighted:
                 raise InputError("that state cannot be reached", "state")
         domain = self._domain(trees.all_of([self.region.starts, where]))
         domain += [y >= 0 for x, y in self.free.items() if x.is_nonnegative and not state]
-        value = self.weight.xreplace(at) / self.total
+        value = self._shown_weight.xreplace(at) / self.total
         return self._formula("P", P(*at.values()), value, [*domain, *bounds, *conditions])
 
     def _of_measure(self, name: str) -> Formula:
@@ -379,16 +356,6 @@ class Weighted:
             provisos.append(sympy.Symbol(FINITE_MEAN))
         conditions = [*self._domain(self.region.starts), *self._defined, *relations, *provisos]
         return self._formula(name, sympy.Symbol(name), value, conditions)
-
-
-def _size(formula: Formula) -> int:
-    """The number of operations in all that is printed of the formula."""
-    return sum(length(value) for _, value in formula.printed())
-
-
-def _can_be_shorter(formula: Formula) -> bool:
-    """Whether the formula has open sums, and is so long that leaving them whole may pay."""
-    return bool(formula.expression.has(sympy.Sum)) and _size(formula) > 3 * _SHORT
 
 
 def _short(value: Expression) -> Expression:

@@ -9,7 +9,7 @@ from qexact import InputError, Model, formula
 from qexact.formulas import absorption
 from qexact.formulas.spot_checks import Mismatch
 from qexact.formulas.substitution import evaluated
-from tests.support import ROOT, until_absorbed
+from tests.support import ROOT, compile_latex, until_absorbed
 
 GAMBLER = ROOT / "examples" / "gamblers_ruin.toml"
 
@@ -130,3 +130,39 @@ def test_a_state_may_be_given_in_the_integers(run):
         for words in (["2", "1"], ["N", "N-1"], ["(N, 2*(N - 1) - 1)"], ["max(N, 1),1"])
     }
     assert len(means) == 1 and "18841/3564" in means.pop()
+
+
+def test_a_passage_is_printed_as_formulas_with_their_letters(tmp_path):
+    found = Model(GAMBLER).passage("x == N")
+    assert str(found).splitlines()[1:3] == [
+        "probability = (1 - ρ^i)/(1 - ρ^N)  if ρ ≠ 1",
+        "probability = i/N  if ρ = 1",
+    ]
+    assert "mean_if_reached = (N - i)·(N + i)/3  if ρ = 1" in str(found)
+    assert str(found).endswith("ρ = (1 - p)/p\nprovided p < 1, i < N")
+    assert r"\Pr[\tau< \infty] &=" in found.to_latex() and "i < N" in found.to_latex()
+    compile_latex(rf"\[{found.to_latex()}\]", tmp_path)
+
+
+def test_morans_mean_time_is_a_single_sum():
+    rate = "n * (N - n) / (N * (a * n + N - n))"
+    found = Model(line(f"a * {rate}", rate, states="n <= N")).passage("n == 0 or n == N", 1)
+    assert all(len(x.expr.atoms(sympy.Sum)) == 1 for x in found.mean.args)
+    down = lambda n: F(n * (6 - n), 6) / (A * n + 6 - n)  # noqa: E731
+    moments = tuple(at(x, N=6, a=A) for x in (found.mean, found.variance))
+    assert moments == plainly(lambda n: A * down(n), down, range(1, 6), 1)
+
+
+def test_a_rate_with_cases_stays_within_its_sums():
+    """SymPy would lift such cases out of a nested sum, and so part them from their index."""
+    keys = line("a", "b * n if n > 1 else a", states="n <= N", assume="N > 2")
+    found = Model(keys).passage("n == 0 or n == N", 1)
+    moments = tuple(at(x, N=6, a=A, b=B) for x in (found.mean, found.variance))
+    assert moments == plainly(lambda n: A, lambda n: B * n if n > 1 else A, range(1, 6), 1)
+
+
+def test_an_unbounded_passage_is_checked_to_certified_digits(monkeypatch):
+    right = absorption.Absorption.mean
+    monkeypatch.setattr(absorption.Absorption, "mean", lambda x: right(x) + sympy.S(10) ** -16)
+    with pytest.raises(Mismatch):
+        Model(line("a", "b")).passage("n == 0", 1)
