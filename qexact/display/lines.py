@@ -121,7 +121,7 @@ class Setter:
         if whole.is_Rational and self.width(whole) > room:
             top, bottom = (self._short_integer(Integer(x), room) for x in (abs(whole.p), whole.q))
             return (top if whole > 0 else -top) / bottom
-        varying = varying.union(*(x.variables for x in whole.atoms(Sum, Product)))
+        varying = varying.union(*(x.variables for x in whole.atoms(Sum, Product, Lambda)))
         while self.width(whole) > room:
             parts = sorted(dict.fromkeys(self._parts(whole)), key=self.width)
             if not parts:
@@ -141,7 +141,10 @@ class Setter:
         for part in whole.args:
             if isinstance(part, Tuple) and self.width(part) < self.medium.line / 2:
                 continue  # the range of a sum reads best in full
-            is_value = isinstance(part, Expr) and not isinstance(part, Symbol | Lambda)
+            if isinstance(part, Lambda):  # the equation of a root
+                yield from () if part.expr in self.letters.values() else [part.expr]
+                continue
+            is_value = isinstance(part, Expr) and not part.is_Symbol
             if (
                 is_value
                 and part not in self.letters.values()

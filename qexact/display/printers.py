@@ -221,28 +221,36 @@ class _Latex(_AsAuthors, LatexPrinter):  # type: ignore[misc]
         return f"{sign}{top}" if number.q == 1 else rf"{sign}\frac{{{top}}}{{{fmpz(number.q)}}}"
 
     def _print_Mul(self, product: Expr) -> str:
-        """Print Σ and Π after their coefficient and not above the line, and C^(−n) below it."""
+        """Print Σ, Π and sums of fractions after their coefficient, and C^(−n) below the line."""
         factors = Mul.make_args(product)  # SymPy sends a negative power here too
-        ranges = [factor for factor in factors if isinstance(factor, Sum | Product)]
-        if product.could_extract_minus_sign() and ranges:
-            return f"- {self._print(-product)}"
-        if ranges:
-            rest = Mul(*(factor for factor in factors if factor not in ranges))
-            parts = [] if rest == 1 else [self._factor(rest)]
-            if rest.is_Piecewise and indicated(rest) is None:
-                parts = [rf"\left({parts[0]}\right)"]
-            parts += [rf"\left({self._print(factor)}\right)" for factor in ranges[:-1]]
-            return " ".join([*parts, self._print(ranges[-1])])
         top, bottom = fraction(product)
+        tall = [x for x in factors if isinstance(x, Sum | Product)]
+        if bottom.has(Sum):
+            tall = []
+        elif bottom != 1 and not tall:
+            tall = [x for x in factors if _is_sum_of_fractions(x)]
         has_minus = any(
-            f.is_Pow and f.exp.is_Mul and f.exp.could_extract_minus_sign() for f in factors
+            x.is_Pow and x.exp.is_Mul and x.exp.could_extract_minus_sign() for x in factors
         )
-        if has_minus and bottom != 1:
+        if not (tall or ((has_minus or bottom.has(Sum)) and bottom != 1)):
+            return str(super()._print_Mul(product))
+        if product.is_Mul and product.as_coeff_Mul()[0] < 0:
+            return f"- {self._factor(-product)}"
+        if not tall:
             return rf"\frac{{{self._print(top)}}}{{{self._print(bottom)}}}"
-        return str(super()._print_Mul(product))
+        rest = Mul(*(factor for factor in factors if factor not in tall))
+        parts = [] if rest == 1 else [self._factor(rest)]
+        if rest.is_Piecewise and indicated(rest) is None:
+            parts = [rf"\left({parts[0]}\right)"]
+        parts += [rf"\left({self._print(factor)}\right)" for factor in tall[:-1]]
+        return " ".join([*parts, self._factor(tall[-1])])
 
     def _print_Heaviside(self, step: Expr, exp: str | None = None) -> str:
         return r"\left[{} > {}\right]".format(*map(self._print, sides(step)))
+
+
+def _is_sum_of_fractions(value: Expr) -> bool:
+    return bool(value.is_Add) and any(fraction(term)[1].free_symbols for term in value.args)
 
 
 def sides(step: Expr) -> tuple[Expr, Expr]:

@@ -123,10 +123,16 @@ class Layout:
         relations = (x for condition in self.conditions for x in And.make_args(condition))
         written = [setter.medium.write(setter.narrowed(x, room, set())) for x in relations]
         written = [_in_words(f"({x})" if r"\vee" in x and len(written) > 1 else x) for x in written]
-        together = r" \text{ and } ".join(written)
-        for k, latex in enumerate(
-            [together] if 0 < setter.medium.width(together) <= room else written
-        ):
+        groups: list[str] = []
+        for latex in written:
+            if (
+                groups
+                and setter.medium.width(both := rf"{groups[-1]} \text{{ and }} {latex}") <= room
+            ):
+                groups[-1] = both
+            else:
+                groups.append(latex)
+        for k, latex in enumerate(groups):
             found.append(_Row("", rf"\text{{{'and' if k else 'provided'} }} {latex}"))
         return found + list(rows(setter.explained(margin)))
 

@@ -21,9 +21,7 @@ class DiscRoot(sympy.Function):  # type: ignore[misc]
 
     @classmethod
     def eval(cls, k: Expression, function: sympy.Lambda) -> Expression | None:
-        if function.free_symbols or not (polynomial := _polynomial(function)).domain.is_QQ:
-            return None
-        if len(_in_disc(polynomial, _SPARE_BITS)) != 1:
+        if (polynomial := _in_numbers(function)) is None or len(_in_disc(polynomial, 0)) != 1:
             return None
         return next(root for root in polynomial.real_roots() if abs(root) < 1)
 
@@ -37,7 +35,7 @@ class DiscRoot(sympy.Function):  # type: ignore[misc]
         return list(_polynomial(self.args[1]).all_coeffs())
 
     def _eval_evalf(self, precision: int) -> Expression | None:
-        if self.free_symbols or not (polynomial := _polynomial(self.args[1])).domain.is_QQ:
+        if (polynomial := _in_numbers(self.args[1])) is None:
             return None
         root, digits = _in_disc(polynomial, precision)[self.args[0] - 1], precision // 3 + 5
         parts = (
@@ -92,6 +90,13 @@ def _polynomial(function: sympy.Lambda) -> sympy.Poly:
     while polynomial and not polynomial.eval(1):
         polynomial = polynomial.quo(sympy.Poly([1, -1], *function.variables))
     return polynomial
+
+
+def _in_numbers(function: sympy.Lambda) -> sympy.Poly | None:
+    """The polynomial, if its coefficients are rational numbers."""
+    if function.free_symbols or not function.expr.is_polynomial():
+        return None
+    return polynomial if (polynomial := _polynomial(function)).domain.is_QQ else None
 
 
 def _in_disc(polynomial: sympy.Poly, bits: int) -> list[acb]:

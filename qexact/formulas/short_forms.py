@@ -54,9 +54,10 @@ def shortest(forms: Iterable[Expression]) -> Expression:
 
 
 def _has_inner_fractions(product: Expression) -> bool:
-    """Whether a factor is a sum of fractions in the rates, as a/b + c/d is."""
-    terms = (y for x in Mul.make_args(product) if x.is_Add for y in x.args)
-    return any(_is_below(x) and x.exp.is_Integer for term in terms for x in Mul.make_args(term))
+    """Whether it has a sum of fractions above the line, as (a/b + c/d)/e has."""
+    factors = Mul.make_args(product)
+    parts = (z for x in factors if x.is_Add for y in x.args for z in Mul.make_args(y))
+    return any(map(_is_below, factors)) and any(_is_below(x) and x.exp.is_Integer for x in parts)
 
 
 def _cost(value: Expression) -> int:
