@@ -177,8 +177,6 @@ class Queue(Model):
         return {name: keys_of(name, self.given.classes) for name in wanted}
 
     def offered_in_time(self, only: Iterable[str] | None) -> MeasureKeys:
-        if self.given.capacity is None:
-            raise InputError("a law at a time needs a finite capacity", "capacity")
         wanted = reading.names(only, OVER_STATES)
         for name in (name for name in wanted if name not in OVER_STATES):
             cause = f"{quoted(name)} is no mean over states; those are {', '.join(OVER_STATES)}"

@@ -198,11 +198,15 @@ def test_a_queue_against_the_matrix_exponential_and_its_steady_state(kind):
     assert late.measures == queue.measures(only=list(late.measures), exact=False, digits=40)
 
 
-def test_a_line_with_no_bound_has_a_passage_and_no_law():
+def test_a_line_with_no_bound_has_a_passage_and_a_law_at_a_time():
     endless = FCFSQueue([1], [2], 1, "inf")
     assert endless.passage("n >= 3").mean == 1 + 3 + 7
-    with pytest.raises(InputError, match="finite capacity"):
-        endless.transient(1)
+    for kind in (FCFSQueue, HypergeometricQueue):
+        found, far = (
+            kind((6, 4), (15, 3), 3, room).transient(1, only=["mean_in_queue_by_class"])[0]
+            for room in ("inf", 70)
+        )
+        assert found.measures == far.measures
 
 
 def test_a_models_own_measures_and_any_start():
