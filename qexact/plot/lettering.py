@@ -20,11 +20,12 @@ SIZE = 8  # points
 _LETTERS_PER_INCH = 15
 _SPACE = 0.04  # inches
 _PIECE = re.compile(r"(?:\\\$|\$.*?\$|\([^()$]{,24}\)| [=≤≥≠<>] |[^ ])+")
-# How results name a file, a built-in queue or a delay. A caption does that better.
+# How results name a file or a delay. A caption does that better.
 _NAMING = re.compile(
-    r"(?:[^,.]*\.(?:toml|prism|jani|[psn]m)\b|The model|[^.]*\((?:hypergeometric|fcfs)\))(?:, )?"
-    r"|^\w+ of the delay \w+"
+    r"(?:[^,.]*\.(?:toml|prism|jani|[psn]m)\b|The model)(?:, )?|^\w+ of the delay \w+"
 )
+# A built-in queue is always named, so that neither is taken for the other.
+_QUEUES = {r"[^.]*\(hypergeometric\)": " Hypergeometric model", r"[^.]*\(fcfs\)": " FCFS queue"}
 _WORD = re.compile(r"(?<![\w'])[^\W\d]\w*")
 
 
@@ -128,7 +129,9 @@ def setting(name: str, value: str, own: Notation) -> str:
 
 
 def title_lines(title: str, own: Notation, inches: float) -> list[str]:
-    """A result's title for a paper: with no model's name, and with its symbols as mathematics."""
+    """A result's title for a paper: with no file's name, and with its symbols as mathematics."""
+    for name, short in _QUEUES.items():
+        title = re.sub(name, short, title)
     title = " ".join(_NAMING.sub(" ", title).split())
     title = re.sub(r"\((-?\d+)\)", r"\1", title).strip(" .,")
     title = re.sub(r"\. (?=\w+ = )", "; ", title)

@@ -89,10 +89,12 @@ def entitle_with_values(figure: Figure, values: Mapping[str, str], own: Notation
 
 
 def entitle_with_model(figure: Figure, model: Model) -> None:
-    """Put the values of the model's parameters above the figure."""
+    """Put the values of the model's parameters above the figure, after a built-in queue's name."""
     values = {name: published(value) for name, value in model.values.items()}
     numbers = {name: plainly(x) for name, x in values.items() if isinstance(x, Rational)}
-    entitle_with_values(figure, numbers, model.description.notation)
+    name = [model.name] if model.by_name() else []
+    settings = (f"{x} = {value}" for x, value in numbers.items())
+    entitle(figure, ", ".join([*name, *settings]), model.description.notation)
 
 
 def as_float(value: SupportsFloat | None) -> float:

@@ -173,6 +173,10 @@ class QueueWork(Work):
                 own[self.layout.header[k]] = as_latex(symbol + index)
         return own
 
+    def settings(self) -> dict[str, str]:
+        """The queue's name, so that a table or a picture never leaves it in doubt."""
+        return {} if "model" in self.layout.columns else {"model": self.model}
+
     def row(self, cells: Row, values: Mapping[str, Value], error: str = "") -> Row:
         row = super().row(cells, values, error)
         row[self.servers] = str(values.get("servers", row[self.servers]))

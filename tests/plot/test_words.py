@@ -96,4 +96,6 @@ def test_a_queue_at_capacity_inf_has_a_law_to_draw(kind):
     figure = plot.heat_maps(queue)
     empty = float(queue.measures(only=["empty"])["empty"])
     assert figure.axes[0].images[0].get_array()[0, 0] == pytest.approx(empty, rel=1e-5)
-    assert figure.get_suptitle().startswith(r"$C$ = 3, $\lambda_{1}$ = 6")
+    name = "FCFS queue" if kind is FCFSQueue else "Hypergeometric model"
+    assert figure.get_suptitle().startswith(rf"{name}, $C$ = 3,")
+    assert plot.transient(queue.transient([1], only=["empty"])).get_suptitle().startswith(name)

@@ -95,7 +95,7 @@ def test_an_unstable_row_says_so_and_leaves_a_gap():
     unstable = [row["error"].startswith("unstable: ") for row in rows]
     assert unstable == [float(row["arrival"]) >= int(row["servers"]) for row in rows]
     assert report.to_latex().count("& unstable") == report.failed == 6
-    assert report.to_latex().startswith("% service = 1, capacity = inf\n")
+    assert report.to_latex().startswith("% model = fcfs, service = 1, capacity = inf\n")
     figure = plot.curves(pickle.loads(pickle.dumps(report)))
     (axes,) = figure.axes
     one, two = (line.get_ydata() for line in axes.lines)
