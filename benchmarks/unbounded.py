@@ -17,6 +17,12 @@ from benchmarks.large import SOLVE, Row, report
 CASES = Path(__file__).resolve().parent.parent / "tests" / "data" / "cases"
 TURNS = 5
 MOST_TIMES_MOST_QUEUE = 15
+QUEUES = {  # the arrivals, the service and the servers of queues whose formulas need roots
+    "E8/M/1": ('{ stages = 8, mean = "1/lambda" }', '"mu"', 1),
+    "E3/E2/1": ('{ stages = 3, mean = "1/lambda" }', '{ stages = 2, mean = "1/mu" }', 1),
+    "M/E2/3": ('"lambda"', '{ stages = 2, mean = "1/mu" }', 3),
+    "M/H2/2": ('"lambda"', '{ shares = ["p", "1 - p"], rates = ["mu", "nu"] }', 2),
+}
 
 ROWS = [
     Row("M/M/1", f"{SOLVE} --model mm1.toml --set lambda=1 mu=2", 1),
@@ -50,6 +56,7 @@ ROWS = [
             ("Geo/Geo/1", "L", "geo"),
             ("E2/M/1", "L", "e2_m_1"),
             ("MMPP/M/1", "L", "mmpp"),
+            *((name, "mean_wait", name.replace("/", "_")) for name in QUEUES),
         )
     ),
 ]
@@ -58,6 +65,11 @@ ROWS = [
 def copy_models(folder: Path) -> None:
     for path in CASES.glob("*.toml"):
         shutil.copy(path, folder)
+    for name, (arrival, service, servers) in QUEUES.items():
+        (folder / f"{name.replace('/', '_')}.toml").write_text(
+            'positive = ["lambda", "mu", "nu", "p"]\nassume = "p < 1"\n'
+            f"[queue]\narrival = {arrival}\nservice = {service}\nservers = {servers}\n"
+        )
 
 
 def our_mean_wait(servers: int) -> float:

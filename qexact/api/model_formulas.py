@@ -148,10 +148,9 @@ def _from_law(model: Model, general: Description, proof: Proof, what: str, state
     return found
 
 
-def _repeating_levels(model: Model, what: str, state: State) -> Levels | None:
-    """The model's levels, if it has its sizes, they repeat, and one value is asked for."""
-    measures = needed(model.description.measures, [what]).values()
-    if model.unsized(measures) or (what == "P" and not state) or not model.is_infinite:
+def _repeating_levels(model: Model, what: str) -> Levels | None:
+    """The model's levels, if it has its sizes and they repeat."""
+    if model.unsized(needed(model.description.measures, [what]).values()) or not model.is_infinite:
         return None
     with suppress(GaveUp):
         return model.growth.levels
@@ -187,7 +186,7 @@ def _in_general(model: Model, what: str, state: State) -> Formula:
             found = absorbed_measure(general, model.description, what)
             check_formula(found, model, general, what, ())
             return found
-    levels = _repeating_levels(model, what, state)
+    levels = None if what == "P" and not state else _repeating_levels(model, what)
     is_a_line = levels and levels.blocks.size == 1  # whose law, if it is found, has tidier sums
     failure = None
     if levels and not is_a_line and not model.description.law:
@@ -202,12 +201,20 @@ def _in_general(model: Model, what: str, state: State) -> Formula:
         raise failure
     if levels:
         return _from_levels(model, what, state)
-    sizes = " ".join(f"{x}=3" for x in model.unsized(model.description.measures.values()))
-    advice = (
-        f"give the sizes, as in --set {sizes}" if sizes else "bound the states, or lower the bound"
-    )
     error = UndecidedError if proof.is_out_of_time else InputError
-    raise error(f"a general formula needs a proved law, and {proof.reason}; {advice}")
+    raise error(f"a general formula needs a proved law, and {proof.reason}; {_advice(model, what)}")
+
+
+def _advice(model: Model, what: str) -> str:
+    """What would give a formula, or else a value, where no law was proved."""
+    if sizes := " ".join(f"{x}=3" for x in model.unsized(model.description.measures.values())):
+        return f"give the sizes, as in --set {sizes}"
+    if _repeating_levels(model, what):
+        start = " ".join(map(str, model.description.first_state(model.values)))
+        return f"its levels repeat, so ask for a measure or for one state, as in P {start}"
+    if model.is_infinite:
+        return "write the law in the file, bound the states, or use solve with numbers"
+    return "bound the states, or lower the bound"
 
 
 def _in_words(condition: Condition, spelled_out: Condition) -> str:

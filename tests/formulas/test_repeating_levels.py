@@ -209,3 +209,8 @@ def test_a_slightly_wrong_formula_is_never_shown(monkeypatch):
     monkeypatch.setattr(GeneratingFunctions, "mean", lambda *x: right(*x) + fmpq(1, 10**17))
     with pytest.raises(Mismatch):
         formula(erlang_arrivals(2))
+
+
+def test_a_law_that_is_not_proved_points_to_single_states():
+    with pytest.raises(InputError, match="ask for a measure or for one state, as in P 0 0"):
+        formula(repeating.VACATIONS, "P")
