@@ -39,6 +39,8 @@ _SPREADSHEET_ERROR = re.compile(r"#[A-ZÄÖÜ/0]{3,10}[!?]?|#{3,}|Err:\d{3}")
 _GROUP_MARKS = " \u00a0\u202f\u2009'’"
 _NUMERIC = re.compile(rf"([-+]?)([\d.,][\d.,{_GROUP_MARKS}]*)([eE][-+]?\d+)?")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_WHOLE = re.compile(r"\d*|[1-9]\d{0,2}(\D)\d{3}(?:\1\d{3})*")
+_GROUPED = re.compile(r"(?<![\w.,])[1-9]\d{0,2}(?:[.,]\d{3})+(?:[.,]\d+)?(?![\d.,])")
 _BY_PROGRAM = re.compile(r"(-?[0-9]{1,40})\.([0-9]{1,40})(?:[eE]([-+]?[0-9]{1,3}))?")
 
 
@@ -129,21 +131,34 @@ class Spelling:
             raise InputError(f"{quoted(cell)} is a spreadsheet's error; mend that cell's formula")
         if text.lower() in _MISSING or is_blank(text):
             raise InputError(f"{quoted(cell)} is not a number")
-        if mixed := re.fullmatch(r"(\d+) +(\d+/\d+)", text):  # the fraction format of spreadsheets
-            text = f"{mixed[1]}+{mixed[2]}"
-        elif (number := _NUMERIC.fullmatch(text)) and not number[2].isdigit():
-            mark = self._mark(number[2], cell) if re.search("[.,]", number[2]) else "."
-            whole, _, fraction = number[2].partition(mark)
-            if not re.fullmatch(
-                r"\d*|[1-9]\d{0,2}(\D)\d{3}(?:\1\d{3})*", whole
-            ) or not re.fullmatch(r"\d*", fraction):
-                raise InputError(
-                    f"cannot read {quoted(cell)} as a number whose decimal mark is '{mark}'"
-                )
-            text = f"{number[1]}{re.sub('[^0-9]', '', whole)}.{fraction}{number[3] or ''}"
-        elif not number:
-            for pattern, plain in _OF_PROGRAMS:
-                text = pattern.sub(plain, text)
-            if self.marks == {","} or self.delimiter == ";":
-                text = re.sub(r"(?<=\d),(?=\d)", ".", text)
-        return scalar(text) / 100 if cell.endswith("%") else scalar(text)
+        if mixed := re.fullmatch(
+            r"([-+]?)(\d+) +(\d+/\d+)", text
+        ):  # as spreadsheets show fractions
+            text = f"{mixed[1]}({mixed[2]}+{mixed[3]})"
+        elif number := _NUMERIC.fullmatch(text):
+            text = f"{number[1]}{self._plain(number[2], cell)}{number[3] or ''}"
+        else:
+            text = self._expression(text, cell)
+        return scalar(f"{text}/100" if cell.endswith("%") else text)
+
+    def _plain(self, digits: str, cell: str) -> str:
+        """A number with no thousands marks, and with a point for its decimal mark."""
+        if digits.isdigit():
+            return digits
+        mark = self._mark(digits, cell) if re.search("[.,]", digits) else "."
+        whole, _, fraction = digits.partition(mark)
+        if not _WHOLE.fullmatch(whole) or not re.fullmatch(r"\d*", fraction):
+            raise InputError(
+                f"cannot read {quoted(cell)} as a number whose decimal mark is '{mark}'"
+            )
+        return f"{re.sub('[^0-9]', '', whole)}.{fraction}"
+
+    def _expression(self, text: str, cell: str) -> str:
+        """A fraction or a formula, with its numbers read as they would be in cells of their own."""
+        for pattern, plain in _OF_PROGRAMS:
+            text = pattern.sub(plain, text)
+        if not re.search(r"\w\(", text):  # in a call, a comma parts the arguments
+            text = _GROUPED.sub(lambda number: self._plain(number[0], cell), text)
+        if self.marks == {","} or self.delimiter == ";":
+            text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+        return text
