@@ -21,7 +21,7 @@ from qexact.formulas.deadline import within
 from qexact.formulas.direct_solves import check_formula
 from qexact.formulas.facts import Facts
 from qexact.formulas.general_passages import absorbed_measure
-from qexact.formulas.law_formulas import law_formula
+from qexact.formulas.law_formulas import LawFormula
 from qexact.formulas.presentation import book_formula
 from qexact.formulas.result import Definition, Formula, P
 from qexact.formulas.series import Divergent
@@ -142,7 +142,7 @@ def _own_or_found(general: Description, seconds: float) -> Proof:
 
 
 def _from_law(model: Model, general: Description, proof: Proof, what: str, state: State) -> Formula:
-    found = law_formula(general, proof.law, model.description, what, state)
+    found = LawFormula(general, proof.law, model.description, what, state).best()
     if proof.law.is_connected:  # or else the formula says that it may not be the chain's
         check_formula(found, model, general, what, state)
     return found

@@ -326,7 +326,7 @@ def function(
         *([f"from math import {', '.join(needed)}"] if needed else []),
         "",
     ]
-    name = name if name in ("P", "d") else _Python().doprint(Symbol(name))
+    name = name if name in ("P", "d") else _Python(printer.reserved).doprint(Symbol(name))
     names += ["*", *(f"{write(x)}=None" for x in optional)] if optional else []
     signature = f"def {name}({', '.join(['P', *names] if is_equation else names)}):"
     return "\n".join([signature, *(f"    {line}".rstrip() for line in head + body)])

@@ -94,7 +94,7 @@ class Root(NamedTuple):
         return None if any(a - ratio * b for a, b in zip(top, bottom)) else simplest(ratio)
 
     def quotients(self, value: Scalar) -> Iterator[Scalar]:
-        """The value as a quotient of polynomials in the root, whose degrees are low in all.
+        """Quotients of polynomials in the root that equal the value, each of low total degree.
 
         These are the steps of Euclid's algorithm, as in Padé approximation.
         """

@@ -44,6 +44,10 @@ def _shows_all_inside(polynomial: Coefficients, region: ValueRegion) -> bool:
 
 
 def _shows_count(polynomial: Coefficients, inside: int, region: ValueRegion) -> bool:
+    """Whether this many roots are proved to lie in the disc throughout.
+
+    A quadratic has exactly one there if its signs at −1 and 1 differ.
+    """
     degree = len(polynomial) - 1
     if inside in (0, degree):
         return _shows_all_inside(polynomial if inside else polynomial[::-1], region)
@@ -76,6 +80,7 @@ def placed_factors(name: str, determinant: RationalFunction, region: ValueRegion
             found.append(Factor(polynomial, len(polynomial) - 1))
             continue
         found.append(Factor(polynomial, inside := len(roots_at(polynomial, point))))
+        # The total fixes one count, so the last needs no proof if all the others have one.
         if unproved or len(found) < len(factors):
             unproved += not _shows_count(polynomial, inside, region)
     excess = sum(x.inside * times for x, (_, times) in zip(found, factors))

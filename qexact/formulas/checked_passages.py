@@ -77,7 +77,11 @@ def _public(value: Expression) -> Value:
 
 
 def _check(
-    found: PassageFormulas, kind: Instance, model: Description, until: Node, reward: Node | None
+    found: PassageFormulas,
+    methods_from: Instance,
+    model: Description,
+    until: Node,
+    reward: Node | None,
 ) -> None:
     """Compare each formula with the direct solve at exact points. A mismatch is an error.
 
@@ -92,7 +96,7 @@ def _check(
     @cache
     def solved(*numbers: Fraction) -> list[Passage]:
         point = dict(zip(model.parameters, numbers))
-        models = (instance_at(kind, concrete(chain, {}), point) for chain in chains)
+        models = (instance_at(methods_from, concrete(chain, {}), point) for chain in chains)
         return [ModelInTime(direct, "", []).passage(*question, asked) for direct in models]
 
     symbols = list(parameter_symbols(model).values())

@@ -8,7 +8,7 @@ import sympy
 from qexact.errors import QexactError
 from qexact.expressions.tree import Node, indicator
 from qexact.formulas.result import Formula
-from qexact.formulas.spot_checks import PLACES, Estimate, Point, check
+from qexact.formulas.spot_checks import PLACES, Estimate, Point, any_function, check
 from qexact.formulas.translation import parameter_symbols
 from qexact.languages.model_file import FileBuilder
 from qexact.methods import GaveUp
@@ -22,11 +22,11 @@ _MOST_STATES = 6_000
 
 
 def check_formula(
-    formula: Formula, kind: Instance, model: Description, what: str, state: State
+    formula: Formula, methods_from: Instance, model: Description, what: str, state: State
 ) -> None:
     """Check the formula of a measure, or of P at a state, which is any state if it is empty.
 
-    `model` has the values that were given put in, and is solved in the ways that `kind` has.
+    `model` has the values that were given put in, and is solved by the methods of `methods_from`.
     """
     free: Sequence[str] = ()
     if what == "P":
@@ -39,7 +39,7 @@ def check_formula(
     def solve(point: Point) -> Estimate | None:
         counts = {f"the {x}": Node.of(int(point[x])) for x in free}
         try:
-            direct = instance_at(kind, concrete(model, counts), point)
+            direct = instance_at(methods_from, concrete(model, counts), point)
             if not direct.is_infinite and _has_many_states(direct):
                 return None
             found = direct.answer(
@@ -53,11 +53,11 @@ def check_formula(
     check([formula.expression, *formula.spelled_out()], formula.conditions, solve, symbols)
 
 
-def instance_at(kind: Instance, model: Description, point: Point) -> Instance:
+def instance_at(methods_from: Instance, model: Description, point: Point) -> Instance:
     """The model at a point, with the methods that another model has."""
 
     class Direct(Instance):
-        ways, passages = kind.ways, kind.passages
+        ways, passages = methods_from.ways, methods_from.passages
 
     builder = FileBuilder(model)
     return Direct(builder, builder.values({x: point[x] for x in model.parameters}))
@@ -81,7 +81,7 @@ def concrete(model: Description, counts: Mapping[str, Node]) -> Description:
     def put(tree: Node) -> Node:
         tree = tree.rebuilt(put)
         if tree.operator == "function":
-            return (tree.children[0] * tree.children[0] + 3) / 2
+            return any_function(tree.children[0])
         return tree.substituted(counts) if tree.operator == "name" else tree
 
     return replace(

@@ -23,13 +23,13 @@ from qexact.formulas.result import Formula
 from qexact.formulas.series import Divergent, Summer
 from qexact.formulas.substitution import Condition, Expression
 from qexact.formulas.translation import Translation
+from qexact.formulas.weighted_sums import FINITE_MEAN
 from qexact.methods import GaveUp
 from qexact.models.description import Description
 from qexact.prover import trees
 from qexact.prover.intervals import BirthDeath
 
 _SECONDS_TO_TIDY = 6  # for each quantity, after which its sums are left open
-_SERIES = sympy.Symbol("each series converges")
 
 
 class PassageFormulas(NamedTuple):
@@ -175,5 +175,5 @@ class _Closer:
         else:
             self.convergence += summer.convergence
             self.facts = self.facts.given(*summer.convergence)
-        self.convergence += [_SERIES] if value.has(sympy.oo) else []
+        self.convergence += [sympy.Symbol(FINITE_MEAN)] if value.has(sympy.oo) else []
         return value

@@ -50,8 +50,8 @@ from qexact.solvers.qbd.first_passage import THEORY
 Vector = list[Scalar]
 Moves = dict[State, dict[State, Scalar]]  # from each point, the rate to each other
 
-_NAME = "z'"  # no parameter can have this name
-_Z: Scalar = RationalFunction.variable(_NAME)
+Z_NAME = "z'"  # no parameter can have this name
+_Z: Scalar = RationalFunction.variable(Z_NAME)
 _BITS = 1_000
 
 
@@ -98,12 +98,14 @@ def _restricted(basis: list[Vector], equations: Iterable[Vector]) -> list[Vector
         if failing := [row for row in rows if row[k]]:
             check_time()
             pivot = min(failing, key=lambda row: terms_in(row[k]))
-            rows = [_less(row, row[k] / pivot[k], pivot) for row in rows if row is not pivot]
+            rows = [
+                _minus_multiple(row, row[k] / pivot[k], pivot) for row in rows if row is not pivot
+            ]
     return [row[count:] for row in rows]
 
 
-def _less(row: Vector, share: Scalar, other: Vector) -> Vector:
-    return [simplest(a - share * b) if b else a for a, b in zip(row, other)] if share else row
+def _minus_multiple(row: Vector, factor: Scalar, other: Vector) -> Vector:
+    return [simplest(a - factor * b) if b else a for a, b in zip(row, other)] if factor else row
 
 
 def _identity(size: int) -> list[Vector]:
@@ -122,13 +124,13 @@ def _determinant(rows: list[Vector]) -> Scalar:
 
 
 def _in_z(polynomial: Scalar) -> Coefficients:
-    top, (bottom,) = fraction_in(_NAME, polynomial)
+    top, (bottom,) = fraction_in(Z_NAME, polynomial)
     return [x / bottom for x in top]
 
 
 def _taylor(function: Scalar, count: int) -> Coefficients:
     """The first coefficients of a function's series about z = 0."""
-    top, (first, *others) = fraction_in(_NAME, function)
+    top, (first, *others) = fraction_in(Z_NAME, function)
     found: Coefficients = []
     for k in range(count):
         check_time()
@@ -150,7 +152,7 @@ class _Poles:
         return found
 
     def equations(self, divisor: Scalar, multiplier: Scalar = ONE) -> list[Vector]:
-        """They say that the divisor divides the numerator times the multiplier."""
+        """Equations for a combination whose numerator, times the multiplier, has this divisor."""
         rests = (divided(_in_z(x * multiplier), _in_z(divisor))[1] for x in self.numerators)
         return [list(row) for row in zip(*rests) if any(row)]
 
@@ -158,8 +160,8 @@ class _Poles:
 class GeneratingFunctions:
     """The stationary law in the rates and in `roots`, throughout a region where it is stable.
 
-    The chain must have one closed class. The law is the combination of a few vectors by their
-    shares. Each has the weights below level 0, and then the generating function of each phase.
+    The chain must have one closed class. The law is the combination of a few vectors, each of
+    which has the weights below level 0, and then the generating function of each phase.
     """
 
     def __init__(self, chain: CensoredChain, region: ValueRegion) -> None:
@@ -170,19 +172,23 @@ class GeneratingFunctions:
         self._phases = {phase: k for k, phase in enumerate(self._moves)}
         self.roots: list[NamedRoots] = []
         kernel = [self._transformed(row, x) for x, row in self._moves.items()]
-        factors = placed_factors(_NAME, cast(RationalFunction, _determinant(kernel)), region)
+        factors = placed_factors(Z_NAME, cast(RationalFunction, _determinant(kernel)), region)
         self._basis = self._without_poles(
             self._balanced(kernel), [x for x in factors if not x.outside]
         )
         mixed = [x for x in factors if x.inside and x.outside]
         if rational := self._without_poles(self._basis, mixed):
-            self._basis, self._shares = rational, [ONE]
+            self._basis, self._coefficients = rational, [ONE]
         else:
-            self._shares = self._shares_at_roots(mixed)
-        self._total = dot(self._shares, list(map(self._total_of, self._basis)))
+            self._coefficients = self._coefficients_at_roots(mixed)
+        self._total = dot(self._coefficients, list(map(self._total_of, self._basis)))
 
     def _transformed(self, row: dict[State, Scalar], source: State | None = None) -> Vector:
-        """For each phase, the sum of each entry times z^level. A source loses all that it sends."""
+        """For each phase, the sum over its states of the entry times z^level.
+
+        If the row holds the moves of `source`, their total is subtracted there, as on the diagonal
+        of a generator.
+        """
         layout, found = self._layout, [ZERO for _ in self._phases]
         for state, value in row.items():
             found[self._phases[layout.phase(state)]] += value * _Z ** layout.level(state)
@@ -199,9 +205,13 @@ class GeneratingFunctions:
                 gains[end][k] += rate
                 gains[state][k] -= rate
         entered = {y for x in self._chain.recurrent if level(x) >= 0 for y in rates[x]}
-        shared = [x for x in gains if level(x) >= 0 or x in entered]
-        basis = _restricted(_identity(size), (gains[x] for x in gains if x not in shared))
-        sides = [self._transformed({x: -dot(gains[x], vector) for x in shared}) for vector in basis]
+        # The flows of these states make up b(z). Each of the others must balance on its own.
+        joined_to_levels = [x for x in gains if level(x) >= 0 or x in entered]
+        basis = _restricted(_identity(size), (gains[x] for x in gains if x not in joined_to_levels))
+        sides = [
+            self._transformed({x: -dot(gains[x], vector) for x in joined_to_levels})
+            for vector in basis
+        ]
         solved = echelon(list(map(list, zip(*kernel, *sides))), len(kernel))
         functions = list(zip(*solved))[len(kernel) :]
         return [[*vector, *own] for vector, own in zip(basis, functions)]
@@ -236,7 +246,7 @@ class GeneratingFunctions:
             order = (poles := self._poles(self._basis, phase)).order(factor)
             yield from poles.equations(divisor**order, multiplier**order)
 
-    def _shares_at_roots(self, factors: Sequence[Factor]) -> Vector:
+    def _coefficients_at_roots(self, factors: Sequence[Factor]) -> Vector:
         """The combination of the basis that has no pole in the disc.
 
         The roots stay free symbols, in which more equations look independent than are. So the
@@ -259,7 +269,7 @@ class GeneratingFunctions:
         return without_denominators(found[0])
 
     def _total_of(self, vector: Vector) -> Scalar:
-        return sum((replaced(x, _NAME, ONE) for x in vector), ZERO)
+        return sum((replaced(x, Z_NAME, ONE) for x in vector), ZERO)
 
     def _weights(self, vector: Vector, states: Sequence[State]) -> Vector:
         layout, found = self._layout, dict(zip(self._boundary, vector))
@@ -274,9 +284,9 @@ class GeneratingFunctions:
         rest = (function - horner(_taylor(function, series.level), _Z)) / _Z**series.level
         if period > 1:  # the terms whose power of z is a multiple of the period
             stride = RationalFunction.variable("stride'")
-            rest = Root(_NAME, [-stride, *[ZERO] * (period - 1), ONE]).coordinates(rest)[0]
+            rest = Root(Z_NAME, [-stride, *[ZERO] * (period - 1), ONE]).coordinates(rest)[0]
             rest = replaced(rest, "stride'", _Z)
-        return _taylor(replaced(rest, _NAME, series.base * (1 + _Z)), series.terms)
+        return _taylor(replaced(rest, Z_NAME, series.base * (1 + _Z)), series.terms)
 
     def _sum(self, vector: Vector, observable: Piecewise) -> Scalar:
         values = {state: x for state, x in observable.values.items() if x}
@@ -299,13 +309,13 @@ class GeneratingFunctions:
         return Rays(wide.names, layout.direction, starts, wide.first * narrow, below)
 
     def _normalised(self, values: Iterable[Scalar]) -> Scalar:
-        return simplest(dot(self._shares, list(values)) / self._total)
+        return simplest(dot(self._coefficients, list(values)) / self._total)
 
     def mean(self, observable: Observable) -> Scalar:
         """The stationary mean of a function of the state."""
         pieces = piecewise(self._rays(), observable)
-        for base in (x.base for x in pieces.series if x.base != 1):
-            if not self._region.shows_positive(1 - base * base) and base != -1:
+        for base in (series.base for series in pieces.series):
+            if not self._region.shows_positive(1 - base * base, or_zero=True):
                 raise GaveUp(f"{observable.name}: a power in it needs a base of at most 1")
         return self._normalised(self._sum(vector, pieces) for vector in self._basis)
 

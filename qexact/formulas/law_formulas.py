@@ -6,6 +6,7 @@ are left whole, with a letter for the weight.
 """
 
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import sympy
@@ -44,47 +45,67 @@ class _Attempt(NamedTuple):
         return max(len(x.atoms(sympy.Sum)) for x in branches)
 
 
-def law_formula(
-    model: Description, law: BalancedWeights, original: Description, what: str, state: State
-) -> Formula:
-    """The formula of P or of a measure, in closed form if it has one that is fit to print.
+def _shortest(attempts: list[_Attempt]) -> _Attempt:
+    return min(attempts, key=lambda x: x.size)
 
-    `model` has its values put in, and `original` is the model before that. A measure that has no
-    value raises `Divergent`.
+
+@dataclass(frozen=True)
+class LawFormula:
+    """The search for the formula of a measure, or of P at a state.
+
+    `model` has its values put in, and `original` is the model before that.
     """
 
-    def derived(kind: type[Weighted], summer: Summer | None = None) -> _Attempt:
-        with explain() as used:
-            return _Attempt(kind(model, law, original, summer).formula(what, state), used)
+    model: Description
+    law: BalancedWeights
+    original: Description
+    what: str
+    state: State
 
-    def tried(kind: type[Weighted], summer: Summer | None = None) -> list[_Attempt]:
+    def best(self) -> Formula:
+        """The formula that is fittest to print. A measure that has no value raises `Divergent`."""
+        formula, methods = self._chosen()
+        cite(SUMMATION, *methods)
+        return formula
+
+    def _chosen(self) -> _Attempt:
+        has_one_coordinate, summer = len(self.model.coordinates) == 1, Summer()
+        closed = self._tried(Weighted, summer)
+        if closed and closed[0].open_sums:
+            return self._partly_closed(closed[0], summer.has_telescoped)
+        if closed and (has_one_coordinate or closed[0].size <= _LONG):
+            return closed[0]
+        # No closed form was found, or it is long.
+        generic = self._tried(GenericSums) if self.law.is_finite else []
+        if found := closed + [
+            x for x in generic if has_one_coordinate or x.size <= _LONGEST_GENERIC
+        ]:
+            return _shortest(found)
+        without_cases = Summer(in_cases=False, reduces=False)
+        if has_one_coordinate and (found := self._tried(Weighted, without_cases)):
+            return self._or_lettered(found[0]) if found[0].open_sums > 1 else found[0]
+        return self._or_lettered(self._derived(Weighted))
+
+    def _partly_closed(self, reduced: _Attempt, has_closed_a_sum: bool) -> _Attempt:
+        """The best form of a formula in which some sums have no closed form."""
+        whole = self._tried(Weighted, Summer(reduces=False)) if reduced.size > _SHORT else []
+        found = _shortest([reduced, *whole])
+        is_worth_keeping = found.open_sums < 2 or (has_closed_a_sum and found.size <= _LONG)
+        return found if is_worth_keeping else self._or_lettered(found)
+
+    def _or_lettered(self, plain: _Attempt) -> _Attempt:
+        """The formula with a letter for the weight, if that is shorter."""
+        lettered = (x.formula.standing_for(plain.formula) for x in self._tried(OpenSums))
+        return _shortest([plain, *(plain._replace(formula=x) for x in lettered)])
+
+    def _derived(self, kind: type[Weighted], summer: Summer | None = None) -> _Attempt:
+        with explain() as used:
+            sums = kind(self.model, self.law, self.original, summer)
+            return _Attempt(sums.formula(self.what, self.state), used)
+
+    def _tried(self, kind: type[Weighted], summer: Summer | None = None) -> list[_Attempt]:
+        """The one attempt of this kind, or none if it gives up."""
         failures = GaveUp, LimitError, RecursionError  # SymPy's, on some conditions with floor
         with suppress(*failures), within(SECONDS_TO_CLOSE):
-            return [derived(kind, summer)]
+            return [self._derived(kind, summer)]
         return []
-
-    def shortest(attempts: list[_Attempt]) -> _Attempt:
-        return min(attempts, key=lambda x: x.size)
-
-    def best() -> _Attempt:
-        is_a_line, closing = len(model.coordinates) == 1, Summer()
-        found = tried(Weighted, closing)
-        has_gained = bool(found) and closing.has_telescoped
-        if found and not found[0].open_sums and (is_a_line or found[0].size <= _LONG):
-            return found[0]
-        if not (found and found[0].open_sums):  # it has too many cases
-            generic = tried(GenericSums) if law.is_finite else []
-            if found := found + [x for x in generic if is_a_line or x.size <= _LONGEST_GENERIC]:
-                return shortest(found)
-            found = tried(Weighted, Summer(in_cases=False, reduces=False)) if is_a_line else []
-        elif found[0].size > _SHORT:
-            found += tried(Weighted, Summer(reduces=False))
-        plain = shortest(found) if found else derived(Weighted)
-        if found and (plain.open_sums < 2 or (has_gained and plain.size <= _LONG)):
-            return plain
-        lettered = (x.formula.standing_for(plain.formula) for x in tried(OpenSums))
-        return shortest([plain, *(plain._replace(formula=x) for x in lettered)])
-
-    formula, methods = best()
-    cite(SUMMATION, *methods)
-    return formula

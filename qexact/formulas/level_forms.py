@@ -14,7 +14,7 @@ import sympy
 
 from qexact.formulas.algebraic_functions import Coefficients, Root, replaced, terms_in
 from qexact.formulas.facts import Facts
-from qexact.formulas.generating_functions import NamedRoots
+from qexact.formulas.generating_functions import Z_NAME, NamedRoots
 from qexact.formulas.named_roots import DiscRoot, RealPart
 from qexact.formulas.presentation import needed_conditions
 from qexact.formulas.result import Abbreviations, Formula
@@ -30,7 +30,7 @@ from qexact.numbers.values import published
 _FORMS_KEPT = 3
 _SLACK = 40  # in the rough length of a form that is still worth tidying
 _TERMS_WORTH_REWRITING = 400
-_A_ZERO_BELOW = 40  # operations that are worth spending to avoid a denominator that may be 0
+_COST_OF_A_POLE = 40  # operations that are worth spending to avoid a denominator that may be 0
 _LOAD = "load'"  # no parameter can have this name
 
 
@@ -99,8 +99,8 @@ class LevelWriter:
 
     def _equation(self, polynomial: Coefficients) -> Expression:
         """The polynomial as a function. Books keep its factor z − 1 if that makes it shorter."""
-        self.symbols["z'"] = z = self.symbols.get("z'") or self.names.fresh("z", positive=True)
-        x = RationalFunction.variable("z'")
+        self.symbols[Z_NAME] = z = self.symbols.get(Z_NAME) or self.names.fresh("z", positive=True)
+        x = RationalFunction.variable(Z_NAME)
         plain = horner(polynomial, x) * (self.region.sign(polynomial[-1]) or 1)
         forms = (self._short(y) for y in (plain, plain * (x - 1)))
         return sympy.Lambda(z, shortest(y for y in forms if y.is_polynomial(z)))
@@ -126,10 +126,10 @@ class LevelWriter:
         c, b, a = (-side * x for x in root.polynomial)
         outside = self._square_part(b * b - 4 * a * c)
         square = (b * b - 4 * a * c) / outside**2
-        as_taught = self._short(-b / outside) ** 2 - self._short(4 * a * c / outside**2)
+        discriminant = self._short(-b / outside) ** 2 - self._short(4 * a * c / outside**2)
         radical = Root(f"radical of {root.name}", [-square, ZERO, ONE])
         self.symbols[radical.name] = symbol = sympy.Dummy(positive=True)
-        self.radicals[symbol] = sympy.sqrt(shortest([sympy.expand(in_sympy(square)), as_taught]))
+        self.radicals[symbol] = sympy.sqrt(shortest([sympy.expand(in_sympy(square)), discriminant]))
         if self.region.sign(a):
             return radical, (-b - outside * radical.symbol) / (2 * a)
         return radical, 2 * c / (outside * radical.symbol - b)
@@ -196,7 +196,7 @@ class LevelWriter:
             for x in doubtful
             if len(sampled_signs(x.xreplace(self.letters), self.conditions)) > 1
         ]
-        return _Form(value, letters, [*conditions, *zeros], _A_ZERO_BELOW * len(zeros))
+        return _Form(value, letters, [*conditions, *zeros], _COST_OF_A_POLE * len(zeros))
 
     def formula(self, name: str, left: Expression, value: Scalar) -> Formula:
         """The shortest formula that is found for a value in the rates and the roots."""
@@ -206,7 +206,9 @@ class LevelWriter:
         forms = [self._form(x) for x in scalars if rough_length(x) <= 1.2 * least + _SLACK]
         best = min(forms, key=lambda x: x.cost)
         whole = shortest(x.whole for x in (best, *forms) if x is best or not x.penalty)
-        whole = whole.replace(DiscRoot, DiscRoot)  # at numbers, each root is worked out
+        whole = whole.replace(
+            DiscRoot, DiscRoot
+        )  # a root that is built anew is evaluated at numbers
         whole = whole if all(x.is_real for x in best.letters) else RealPart(whole)
         ratios = {x: y for x, y in best.letters.items() if x == self.symbols.get(_LOAD)}
         lines, conditions = [(left, best.value)], needed_conditions(best.conditions, ratios)

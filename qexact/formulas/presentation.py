@@ -30,6 +30,7 @@ from qexact.numbers.scalars import above_and_below
 Letters = Mapping[Expression, Expression]
 _WORTH_A_LETTER = 12  # operations that a closed G must save
 _WORTH_SPELLING_OUT = 16  # operations, in all the ratios together
+_SHORT_BASE = 4  # operations, in a ratio that may be spelled out as the base of a power
 _TERMS_OF_A_NUMBER = 20_000
 
 
@@ -121,26 +122,19 @@ def presented(
 
 def _other_forms(derived: Expression, first: _Form, letters: Abbreviations) -> Iterator[_Form]:
     """The first form without its ratios, and with others, where that may be shorter."""
-    ratios = first.ratios
-    used = [x for x in ratios if first.whole.has(x)]
-    inner = {x for ratio in ratios.values() for x in ratio.free_symbols if not x.is_integer}
-    own = {x: y for x, y in ratios.items() if letters.definitions[x] == y and not y.is_Add}
-    size = sum(length(ratios[x]) for x in used)
-    plain = first
-    if not any(x.exp.free_symbols for x in first.whole.atoms(sympy.Pow)):
-        is_worth_trying = size <= _WORTH_SPELLING_OUT
-    else:
-        is_worth_trying = len(ratios) == 1 and size > 1 and size <= 4 and first.whole.has(*inner)
-    if ratios and is_worth_trying:
+    ratios, plain = first.ratios, first
+    size = sum(length(ratios[x]) for x in ratios if first.whole.has(x))
+    rates = {x for ratio in ratios.values() for x in ratio.free_symbols if not x.is_integer}
+    are_short = size <= _WORTH_SPELLING_OUT
+    is_mixed = are_short and first.whole.has(*rates)  # it has both a ratio and that ratio's rates
+    has_powers = any(x.exp.free_symbols for x in first.whole.atoms(sympy.Pow))
+    is_short_base = len(ratios) == 1 and 1 < size <= _SHORT_BASE and is_mixed
+    if ratios and (is_short_base if has_powers else are_short):
         yield (plain := _without_ratios(first))
-    if (
-        own
-        and first.whole.has(*inner)
-        and size <= _WORTH_SPELLING_OUT
-        and (plain is not first or own == ratios)
-    ):
+    own = {x: y for x, y in ratios.items() if letters.definitions[x] == y and not y.is_Add}
+    if is_mixed and own and (plain is not first or own == ratios):
         yield from _with_ratios(plain, own)
-    if len(ratios) == 1 and first.whole.has(*inner) and size <= _WORTH_SPELLING_OUT:
+    if is_mixed and len(ratios) == 1:
         yield _with_ratio_in_powers(first)
     if len(ratios) <= 1 and not plain.ratios:
         found = (x for x in _candidates(derived, plain) if not {x, 1 / x} & set(ratios.values()))

@@ -8,26 +8,28 @@ in the derivation, and is no part of its proof.
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from itertools import product
+from itertools import product, takewhile
 from random import Random
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import sympy
 
 from qexact import limits
 from qexact.errors import QexactError
+from qexact.expressions.tree import Node
 from qexact.formulas.branches import solved
 from qexact.formulas.facts import Facts
 from qexact.formulas.substitution import Condition, Expression, evaluated
 from qexact.methods import Citation, cite, explain
 from qexact.numbers.values import Certified, Value
 
+Argument = TypeVar("Argument", Expression, Node)
 Point = dict[str, Fraction]
 SPOT_CHECK = Citation("check at exact points", "qexact's own; see docs/proving.md, The check")
 PLACES = 20
 _POINTS_IN_ALL = 2
 _DRAWS = 60
-_TERMS_OF_A_SERIES = 20
+_MOST_TERMS = 2_000  # of a series, or of nested ones together
 _STEP = Fraction(1, 10**15)
 _MOST_DIGITS = 500
 
@@ -100,7 +102,7 @@ def _agree(found: Estimate, expected: Estimate) -> bool:
     return bool(gap.is_finite and abs(gap) <= error)
 
 
-def _function(n: Expression) -> Expression:
+def any_function(n: Argument) -> Argument:
     """What stands for each of a model's arbitrary functions."""
     return (n * n + 3) / 2
 
@@ -110,24 +112,30 @@ def _in_symbols(value: Expression, point: Point) -> dict[Expression, Expression]
 
 
 def _values(forms: Sequence[Expression], point: Point) -> list[Estimate]:
-    """The value of each form. A series that is open is cut at two lengths."""
-    found = []
-    for form in dict.fromkeys(forms):
-        if sum(x.has(sympy.oo) for call in form.atoms(sympy.Sum) for x in call.limits) > 4:
-            continue
-        values = _in_symbols(form, point)
-        cuts = [_TERMS_OF_A_SERIES, 2 * _TERMS_OF_A_SERIES] if form.has(sympy.oo) else [0]
-        near = [_at(form, values | {sympy.oo: sympy.S(n)}) for n in cuts]
-        error = abs(sympy.N(near[0] - near[-1])) if len(near) > 1 else sympy.S.Zero
-        if len(near) == 1 or (error.is_finite and error < abs(sympy.N(near[-1])) / 1000):
-            found.append(Estimate(near[-1], 100 * error))
-    return found
+    """The value of each form, but for those with series that do not soon converge."""
+    found = (_summed(form, _in_symbols(form, point)) for form in dict.fromkeys(forms))
+    return [x for x in found if x is not None]
+
+
+def _summed(form: Expression, values: Mapping[Expression, Expression]) -> Estimate | None:
+    """The form's value. Its series are cut ever later, until that changes no digit in 12."""
+    if not form.has(sympy.oo):
+        return Estimate(_at(form, values))
+    ranges = (call.atoms(sympy.Tuple) for call in form.atoms(sympy.Sum))
+    depth = max((sum(x.has(sympy.oo) for x in own) for own in ranges), default=1)
+    last = sympy.nan
+    for cut in takewhile(lambda n: n**depth <= _MOST_TERMS, (10, 20, 40, 80, 160)):
+        value = _at(form, {**values, sympy.oo: sympy.S(cut)})
+        change, last = abs(sympy.N(value - last)), value
+        if change.is_finite and change <= abs(sympy.N(value)) / 10**12:
+            return Estimate(value, 100 * change)
+    return None
 
 
 def _at(value: Expression, values: Mapping[Expression, Expression]) -> Expression:
     value = evaluated(value, values)
     return value.replace(
-        lambda x: isinstance(x, sympy.core.function.AppliedUndef), lambda x: _function(*x.args)
+        lambda x: isinstance(x, sympy.core.function.AppliedUndef), lambda x: any_function(*x.args)
     )
 
 

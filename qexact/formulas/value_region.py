@@ -57,11 +57,12 @@ class ValueRegion:
         solver.add(*self._known, *more, *(x > 0 for x in self._symbols.values()))
         return solver
 
-    def shows_positive(self, value: Scalar) -> bool:
-        """Whether the value is proved to be positive throughout."""
+    def shows_positive(self, value: Scalar, or_zero: bool = False) -> bool:
+        """Whether the value is proved to be positive throughout, or else never to be negative."""
         if (side := sign(value)) is not None:
-            return side == 1
-        return bool(self._solver(self._signed(value) <= 0).check() == z3.unsat)
+            return side == 1 or (or_zero and side == 0)
+        fails = self._signed(value) < 0 if or_zero else self._signed(value) <= 0
+        return bool(self._solver(fails).check() == z3.unsat)
 
     def sign(self, value: Scalar) -> int | None:
         """1 or −1, if the value is proved to have that sign throughout."""

@@ -105,7 +105,7 @@ class Weighted:
         found = [self.sums.piece(case) for case in conjunctions(self.region.holds)]
         if all(piece.others is sympy.true for piece in found):
             return found
-        # A condition that is not linear gives a sum no limits, so it is helped to some.
+        # A condition that is not linear gives a sum no limits, so proved bounds x ≤ size are added.
         pairs = product(self.model.coordinates, self.model.integers)
         limits = (trees.compared(trees.name(x), "<=", trees.name(size)) for x, size in pairs)
         box = self.sums.piece(filter(self.region.shows, limits))

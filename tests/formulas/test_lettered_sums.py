@@ -7,7 +7,7 @@ import sympy
 
 from qexact import Model, explain, formula, prove
 from qexact.formulas import differentiation, queue_sums, result
-from qexact.formulas.spot_checks import Mismatch
+from qexact.formulas.spot_checks import Estimate, Mismatch, check
 from tests.formulas.lines import line, pasted
 from tests.support import ROOT, compile_latex
 
@@ -132,3 +132,13 @@ def test_a_wrong_derivative_is_never_shown(monkeypatch):
     monkeypatch.setattr(result, "derivative", wrong)
     with pytest.raises(Mismatch):
         found.diff("a")
+
+
+def test_an_open_series_is_checked_to_ten_digits():
+    n = sympy.Symbol("n", integer=True)
+    series = sympy.Sum(sympy.Rational(2, 3) ** n, (n, 0, sympy.oo))
+    with explain() as used:
+        check([series], [], lambda _: Estimate(sympy.S(3)))
+    assert used
+    with pytest.raises(Mismatch):
+        check([series], [], lambda _: Estimate(3 + sympy.S(10) ** -9))

@@ -169,8 +169,17 @@ def test_a_generating_function_needs_its_variable_bounded():
     model = line((1, "a"), (-2, "mu"), measure="mean(z**n)", positive=["a", "mu", "z"])
     with pytest.raises(UndecidedError, match="a base of at most 1"):
         formula(model)
-    model["assume"] = "z < 1"
+    model["assume"] = "z <= 1"
     assert_certified(formula(model), model, {"a": 3, "mu": 2, "z": Fraction(1, 3)})
+    assert sympy.N(formula(model)(a=3, mu=2, z=1), 30) == pytest.approx(1, 1e-25)
+
+
+def test_a_pasted_function_does_not_hide_what_finds_its_root():
+    model, pasted = line((1, "a"), (-3, "mu")) | {"measures": {"len": "mean(n)"}}, {}
+    exec(formula(model, "len").to_python(), pasted)
+    assert pasted["len_"](a=1, mu=2) == pytest.approx(
+        float(Model(model, a=1, mu=2).measures()["len"])
+    )
 
 
 def test_a_value_is_rational_where_the_roots_cancel():
