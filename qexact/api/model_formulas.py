@@ -163,12 +163,14 @@ def _assumed(general: Description, model: Model) -> list[Condition]:
 
 
 def _from_levels(model: Model, what: str, state: State) -> Formula:
-    from qexact.formulas import repeating_levels
+    from qexact.formulas import geometric_law, repeating_levels
 
     cite(Citation(REPEATING_LEVELS.name, REPEATING_LEVELS.reference))
     general = specialised(model.description, model.values)
     assumed = _assumed(general, model)
-    if what == "P":
+    if what == "P" and not state:
+        found = geometric_law.law_formula(model, general, assumed)
+    elif what == "P":
         found = repeating_levels.probability_formula(model, state, assumed)
     else:
         found = repeating_levels.measure_formula(model, what, assumed)
@@ -186,10 +188,10 @@ def _in_general(model: Model, what: str, state: State) -> Formula:
             found = absorbed_measure(general, model.description, what)
             check_formula(found, model, general, what, ())
             return found
-    levels = None if what == "P" and not state else _repeating_levels(model, what)
+    levels = _repeating_levels(model, what)
     is_a_line = levels and levels.blocks.size == 1  # whose law, if it is found, has tidier sums
     failure = None
-    if levels and not is_a_line and not model.description.law:
+    if levels and not is_a_line and not model.description.law and (state or what != "P"):
         try:
             return _from_levels(model, what, state)
         except GaveUp as reason:
@@ -202,16 +204,13 @@ def _in_general(model: Model, what: str, state: State) -> Formula:
     if levels:
         return _from_levels(model, what, state)
     error = UndecidedError if proof.is_out_of_time else InputError
-    raise error(f"a general formula needs a proved law, and {proof.reason}; {_advice(model, what)}")
+    raise error(f"a general formula needs a proved law, and {proof.reason}; {_advice(model)}")
 
 
-def _advice(model: Model, what: str) -> str:
+def _advice(model: Model) -> str:
     """What would give a formula, or else a value, where no law was proved."""
     if sizes := " ".join(f"{x}=3" for x in model.unsized(model.description.measures.values())):
         return f"give the sizes, as in --set {sizes}"
-    if _repeating_levels(model, what):
-        start = " ".join(map(str, model.description.first_state(model.values)))
-        return f"its levels repeat, so ask for a measure or for one state, as in P {start}"
     if model.is_infinite:
         return "write the law in the file, bound the states, or use solve with numbers"
     return "bound the states, or lower the bound"

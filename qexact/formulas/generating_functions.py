@@ -62,6 +62,18 @@ class NamedRoots(NamedTuple):
     polynomial: Coefficients
 
 
+class GeometricTail(NamedTuple):
+    """From t = `first` on, the state start + t·step has the probability Σ c·r^t·C(t + k, k).
+
+    The sum is over the triples (c, r, k) in `terms`.
+    """
+
+    start: State
+    step: State
+    first: int
+    terms: list[tuple[Scalar, Scalar, int]]
+
+
 def _finest(levels: Levels) -> tuple[LevelLayout, Moves]:
     """The narrowest levels that repeat, which a jump may skip, and the moves of their phases."""
     blocks, wide = levels.blocks, levels.layout
@@ -173,9 +185,11 @@ class GeneratingFunctions:
         self.roots: list[NamedRoots] = []
         kernel = [self._transformed(row, x) for x, row in self._moves.items()]
         factors = placed_factors(Z_NAME, cast(RationalFunction, _determinant(kernel)), region)
-        self._basis = self._without_poles(
-            self._balanced(kernel), [x for x in factors if not x.outside]
+        inner, self._outer = (
+            [x for x in factors if not x.outside],
+            [x for x in factors if x.outside],
         )
+        self._basis = self._without_poles(self._balanced(kernel), inner)
         mixed = [x for x in factors if x.inside and x.outside]
         if rational := self._without_poles(self._basis, mixed):
             self._basis, self._coefficients = rational, [ONE]
@@ -229,18 +243,28 @@ class GeneratingFunctions:
                     )
         return basis
 
+    def _named(self, polynomial: Coefficients, count: int) -> Vector:
+        """Symbols for the roots that a polynomial has in the disc."""
+        if not (known := next((x for x in self.roots if x.polynomial == polynomial), None)):
+            names = [f"root'{len(self.roots)}.{k}" for k in range(count)]
+            self.roots.append(known := NamedRoots(names, polynomial))
+        return list(map(RationalFunction.variable, known.names))
+
+    def _ratios(self, factor: Factor) -> Vector:
+        """The reciprocals of a factor's roots outside the disc, by which the weights fall."""
+        if len(line := factor.polynomial) == 2:
+            return [-line[1] / line[0]]
+        return self._named(factor.polynomial[::-1], factor.outside)
+
     def _equations_at_roots(self, factor: Factor) -> Iterator[Vector]:
         """Name the roots of a factor, and say that P has no pole at those in the disc.
 
         A single root outside is named by its reciprocal σ. Then 1 − σ·z clears that pole alone.
         """
-        by_outside = factor.outside == 1
-        names = [f"root'{len(self.roots)}.{k}" for k in range(1 if by_outside else factor.inside)]
-        self.roots.append(NamedRoots(names, factor.polynomial[:: -1 if by_outside else 1]))
-        symbols = list(map(RationalFunction.variable, names))
-        if by_outside:
-            divisor, multiplier = horner(factor.polynomial, _Z), 1 - symbols[0] * _Z
+        if factor.outside == 1:
+            divisor, multiplier = horner(factor.polynomial, _Z), 1 - self._ratios(factor)[0] * _Z
         else:
+            symbols = self._named(factor.polynomial, factor.inside)
             divisor, multiplier = product(_Z - x for x in symbols), ONE
         for phase in self._phases.values():
             order = (poles := self._poles(self._basis, phase)).order(factor)
@@ -323,6 +347,28 @@ class GeneratingFunctions:
         """The stationary probability of each state."""
         weights = (self._weights(vector, states) for vector in self._basis)
         return list(map(self._normalised, zip(*weights)))
+
+    def tails(self) -> Iterator[GeometricTail]:
+        """The probabilities in each phase from some level on, by partial fractions."""
+        for phase, start in self._rays().starts.items():
+            poles, terms = self._poles(self._basis, phase), []
+            for factor in self._outer:
+                for ratio in self._ratios(factor) if (order := poles.order(factor)) else ():
+                    parts = (
+                        _principal_part(x / poles.denominator, factor, ratio, order)
+                        for x in poles.numerators
+                    )
+                    terms += [(self._normalised(x), ratio, k) for k, x in enumerate(zip(*parts))]
+            degrees = (len(_in_z(x)) - len(_in_z(poles.denominator)) for x in poles.numerators)
+            yield GeometricTail(start, self._layout.direction, max(*degrees, -1) + 1, terms)
+
+
+def _principal_part(function: Scalar, factor: Factor, ratio: Scalar, order: int) -> Coefficients:
+    """The coefficients of 1/(1 − ratio·z)^(k + 1), at a root of the factor in the denominator."""
+    near, polynomial = (1 - _Z) / ratio, horner(factor.polynomial, _Z)
+    # The factor is 0 at the root, though that does not show while the root is a free symbol.
+    slope = horner(_in_z(replaced(polynomial, Z_NAME, near))[1:], _Z)
+    return _taylor(replaced(function * polynomial**order, Z_NAME, near) / slope**order, order)[::-1]
 
 
 def _are_independent(rows: list[list[acb]]) -> bool:

@@ -6,7 +6,7 @@ may also stand in the formula itself.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -59,11 +59,11 @@ class _Form(NamedTuple):
     conditions: list[Condition]
     penalty: int
 
-    @property
-    def cost(self) -> float:
+    def cost(self, with_letters: bool) -> float:
+        """Its length. Letters that several values share may be left out of it."""
         meanings = {x.args[1].expr if isinstance(x, DiscRoot) else x for x in self.letters.values()}
-        parts = (self.value, *meanings, *self.conditions)
-        return sum(map(length, parts)) + 1.5 * len(self.letters) + self.penalty
+        of_letters = sum(map(length, meanings)) + 1.5 * len(self.letters) if with_letters else 0
+        return sum(map(length, (self.value, *self.conditions))) + of_letters + self.penalty
 
     @property
     def whole(self) -> Expression:
@@ -87,6 +87,7 @@ class LevelWriter:
         self.symbols: dict[str, Expression] = {}  # of each variable that is no parameter
         self.letters: dict[Expression, Expression] = {}
         self.radicals: dict[Expression, Expression] = {}  # these never get a letter
+        self.quadratics: dict[str, tuple[Root, Scalar]] = {}  # by root, as `_in_radicals` gives
 
     def _short(self, value: Scalar) -> Expression:
         form = in_sympy(value)
@@ -134,33 +135,44 @@ class LevelWriter:
             return radical, (-b - outside * radical.symbol) / (2 * a)
         return radical, 2 * c / (outside * radical.symbol - b)
 
-    def _with_roots(self, value: Scalar) -> list[Scalar]:
-        """Short forms of the value. Each root that it needs gets a letter."""
+    def _without_roots(self, value: Scalar) -> Scalar:
+        """The value without each single root on which it only seems to depend."""
         for names, polynomial in self.roots:
             if not names[1:] and (free := Root(names[0], polynomial).without(value)) is not None:
                 value = free
-        needed = [x for x in self.roots if set(x.names) & set(names_in(value))]
+        return value
+
+    def _name_roots(self, used: set[str]) -> None:
+        """Give a letter to each root of those polynomials that have one of these."""
+        needed = [x for x in self.roots if used.intersection(x.names)]
         variables = [name for x in needed for name in x.names]
         letters = {x: f"sigma{k if variables[1:] else ''}" for k, x in enumerate(variables, 1)}
-        forms, in_radicals = [value], [value]
         for names, polynomial in needed:
             if names[1:]:
                 equation = self._equation(polynomial)
                 for k, name in enumerate(names, 1):
                     self._name(name, self.names.fresh(letters[name]), DiscRoot(k, equation))
                 continue
-            root = Root(names[0], polynomial)
-            forms = _fewest(y for x in forms for y in _rewritten(root, x))
-            if quadratic := self._in_radicals(root):
-                radical, solution = quadratic
-                meaning = self._short(solution).xreplace(self.radicals)
-                inline = (replaced(x, root.name, solution) for x in (*in_radicals, *forms))
-                in_radicals = _fewest(y for x in inline for y in _quotients(radical, x))
+            if quadratic := self._in_radicals(root := Root(names[0], polynomial)):
+                self.quadratics[root.name] = quadratic
+                meaning = self._short(quadratic[1]).xreplace(self.radicals)
             else:
                 meaning = DiscRoot(1, self._equation(polynomial), evaluate=False)
             is_positive = self.region.sign(polynomial[0] * horner(polynomial, ONE)) == -1
             kind = {"positive" if is_positive else "real": True}
             self._name(root.name, self.names.fresh(letters[root.name], **kind), meaning)
+
+    def _with_roots(self, value: Scalar) -> list[Scalar]:
+        """Short forms of the value, by the equation of each single root and in square roots."""
+        forms, in_radicals = [value], [value]
+        for (name, *others), polynomial in self.roots:
+            if others or name not in names_in(value):
+                continue
+            forms = _fewest(y for x in forms for y in _rewritten(Root(name, polynomial), x))
+            if name in self.quadratics:
+                radical, solution = self.quadratics[name]
+                inline = (replaced(x, name, solution) for x in (*in_radicals, *forms))
+                in_radicals = _fewest(y for x in inline for y in _quotients(radical, x))
         return list(dict.fromkeys([*forms, *in_radicals]))
 
     def _with_load(self, forms: Sequence[Scalar]) -> list[Scalar]:
@@ -168,7 +180,6 @@ class LevelWriter:
         if not self.load:
             return []
         load, rho = self.load.value, RationalFunction.variable(_LOAD)
-        self._name(_LOAD, self.names.fresh("rho", positive=True), self._short(load))
         rates = {
             name: rate * (rho / load) ** k
             for name, k in product(names_in(load), (1, -1))
@@ -198,21 +209,43 @@ class LevelWriter:
         ]
         return _Form(value, letters, [*conditions, *zeros], _COST_OF_A_POLE * len(zeros))
 
-    def formula(self, name: str, left: Expression, value: Scalar) -> Formula:
-        """The shortest formula that is found for a value in the rates and the roots."""
+    def _best(self, value: Scalar, is_alone: bool) -> tuple[_Form, Expression]:
+        """The form to print, and the shortest that has no letters."""
         scalars = self._with_roots(value)
         scalars += self._with_load(scalars)
         least = min(map(rough_length, scalars))
         forms = [self._form(x) for x in scalars if rough_length(x) <= 1.2 * least + _SLACK]
-        best = min(forms, key=lambda x: x.cost)
-        whole = shortest(x.whole for x in (best, *forms) if x is best or not x.penalty)
-        whole = whole.replace(
-            DiscRoot, DiscRoot
-        )  # a root that is built anew is evaluated at numbers
-        whole = whole if all(x.is_real for x in best.letters) else RealPart(whole)
-        ratios = {x: y for x, y in best.letters.items() if x == self.symbols.get(_LOAD)}
-        lines, conditions = [(left, best.value)], needed_conditions(best.conditions, ratios)
-        return Formula(name, lines, best.letters, [], _conditions=conditions, _expression=whole)
+        best = min(forms, key=lambda x: x.cost(with_letters=is_alone))
+        return best, shortest(x.whole for x in (best, *forms) if x is best or not x.penalty)
+
+    def formula(
+        self,
+        name: str,
+        left: Expression,
+        values: Sequence[Scalar],
+        joined: Callable[..., Expression],
+    ) -> Formula:
+        """The shortest formula that is found for what `joined` makes of these values."""
+        values = list(map(self._without_roots, values))
+        self._name_roots({name for value in values for name in names_in(value)})
+        if self.load:
+            self._name(_LOAD, self.names.fresh("rho", positive=True), self._short(self.load.value))
+        forms, wholes = zip(*(self._best(x, is_alone=len(values) == 1) for x in values))
+        value = joined(*(form.value for form in forms))
+        letters = {x: meaning for x, meaning in self.letters.items() if value.has(x)}
+        # A root that is built anew is evaluated, if its coefficients are numbers.
+        whole = joined(*wholes).replace(DiscRoot, DiscRoot)
+        whole = whole if all(x.is_real for x in letters) else RealPart(whole)
+        ratios = {x: y for x, y in letters.items() if x == self.symbols.get(_LOAD)}
+        stated = [
+            x
+            for form in sorted(forms, key=lambda x: not x.value.has(*ratios))
+            for x in form.conditions
+        ]
+        conditions = needed_conditions(stated, ratios)
+        return Formula(
+            name, [(left, value)], letters, [], _conditions=conditions, _expression=whole
+        )
 
 
 def _quotients(root: Root, value: Scalar) -> list[Scalar]:

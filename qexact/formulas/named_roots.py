@@ -56,6 +56,8 @@ class RealPart(sympy.Function):  # type: ignore[misc]
 
     @classmethod
     def eval(cls, value: Expression) -> Expression | None:
+        if value.is_Piecewise:
+            return sympy.Piecewise(*((cls(x), condition) for x, condition in value.args))
         return None if value.has(DiscRoot) else value
 
     def _eval_evalf(self, precision: int) -> Expression | None:

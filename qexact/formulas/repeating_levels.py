@@ -15,7 +15,7 @@ from qexact.chains.space import Observable
 from qexact.formulas import domains
 from qexact.formulas.deadline import within
 from qexact.formulas.facts import Facts
-from qexact.formulas.generating_functions import GeneratingFunctions
+from qexact.formulas.generating_functions import GeneratingFunctions, NamedRoots
 from qexact.formulas.level_forms import LevelWriter, in_sympy, stated_load
 from qexact.formulas.result import Abbreviations, Formula, P
 from qexact.formulas.short_forms import length
@@ -50,8 +50,10 @@ class SymbolicLaw(MatrixGeometricLaw):
     @cached_property
     def functions(self) -> GeneratingFunctions | None:
         """The generating functions, unless G is rational."""
-        if self._g:
-            return None
+        return None if self._g else self.generating_functions()
+
+    def generating_functions(self) -> GeneratingFunctions:
+        """The law's generating functions. They need one closed class."""
         if self.model.has_slopes or len(self._chain.classes) > 1:
             raise GaveUp("its values are not shown to be rational; give numbers for the rates")
         return GeneratingFunctions(self._chain, self._region)
@@ -72,12 +74,8 @@ class SymbolicLaw(MatrixGeometricLaw):
         conditions = (in_sympy(margin) > 0 for margin in self.stability.margins)
         return tidied(value, conditions) if length(value) <= _WORTH_TIDYING else value
 
-    def formula(
-        self, name: str, left: Expression, value: Scalar, assumed: Sequence[Condition]
-    ) -> Formula:
-        """The formula of a value under this law, with the conditions that it needs."""
-        if known(value, EXACT) is None:
-            raise GaveUp("its fractions would be too long")
+    def writer(self, roots: Sequence[NamedRoots], assumed: Sequence[Condition]) -> LevelWriter:
+        """What writes values in these roots, with the conditions under which the law holds."""
         model, margins = self.model.description, self.stability.margins
         conditions, load = domains.conditions_on(dict.fromkeys(self._rates), [], assumed), None
         stable = [x for x in domains.conditions_on(margins, [], conditions) if x not in conditions]
@@ -85,9 +83,16 @@ class SymbolicLaw(MatrixGeometricLaw):
         if len(stable) == 1 and not others:
             load = stated_load(drift.load, stable.pop(), Facts(conditions))
         names = Abbreviations({*model.parameters, *model.coordinates, *model.measures})
+        return LevelWriter(self._region, [*conditions, *stable], load, roots, names)
+
+    def formula(
+        self, name: str, left: Expression, value: Scalar, assumed: Sequence[Condition]
+    ) -> Formula:
+        """The formula of a value under this law."""
+        if known(value, EXACT) is None:
+            raise GaveUp("its fractions would be too long")
         roots = self.functions.roots if self.functions else []
-        writer = LevelWriter(self._region, [*conditions, *stable], load, roots, names)
-        return writer.formula(name, left, value)
+        return self.writer(roots, assumed).formula(name, left, [value], sympy.S)
 
 
 def rational_law(model: Instance) -> SymbolicLaw:

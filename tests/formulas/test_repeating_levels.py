@@ -220,6 +220,43 @@ def test_a_slightly_wrong_formula_is_never_shown(monkeypatch):
         formula(erlang_arrivals(2))
 
 
-def test_a_law_that_is_not_proved_points_to_single_states():
-    with pytest.raises(InputError, match="ask for a measure or for one state, as in P 0 0"):
-        formula(repeating.VACATIONS, "P")
+def test_the_law_of_a_bulk_service_is_geometric():
+    assert str(formula(repeating.BULK_SERVICE, "P")).splitlines()[:3] == [
+        "P(n) = σ^n·(1 - σ)",
+        "where",
+        "  σ = (√(4·a·μ + μ²) - μ)/(2·μ)",
+    ]
+
+
+ERLANG_SETUP = keys(  # both stages give the ratio a/(a + θ), which is so a double pole
+    "a mu theta",
+    "k <= 2",
+    ({"n": 1}, "a"),
+    ({"k": 1}, "theta", "n > 0"),
+    ({"n": -1}, "mu", "k == 2 and n > 1"),
+    ({"n": -1, "k": -2}, "mu", "n == 1"),
+)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [repeating.WORKING_VACATIONS, ERLANG_SETUP, line((2, "a"), (-3, "mu")), erlang_arrivals(3)],
+    ids=["a square root", "a double pole", "complex roots", "a cubic"],
+)
+def test_the_law_of_any_state_has_the_certified_digits(model):
+    found = formula(model, "P")
+    known = {"a": Fraction(9, 10), "mu": 1, "nu": Fraction(1, 2), "theta": 3}
+    values = {name: known[name] for name in model["positive"]}
+    law, pasted = Model(model, values).distribution(digits=25, exact=False), {}
+    exec(found.to_python(), pasted)
+    for state in [*sorted(law)[:7], max(law)]:
+        at = values | dict(zip(model["coordinates"], state))
+        assert abs(sympy.N(found(at), 30) / sympy.Rational(str(law[state])) - 1) < 1e-23
+        assert pasted["P"](**at) == pytest.approx(float(law[state]), 1e-9)
+
+
+def test_a_state_that_is_never_reached_has_no_probability():
+    found = formula(ERLANG_SETUP, "P")
+    assert found(a=1, mu=2, theta=3, n=0, k=1) == 0
+    with pytest.raises(InputError, match="holds only where"):
+        found(a=1, mu=2, theta=1, n=1, k=2)  # the two ratios are equal
