@@ -10,7 +10,7 @@ from typing import NamedTuple
 from flint import acb, fmpq, fmpq_poly
 
 from qexact.formulas.algebraic_functions import Coefficients, at_point, fraction_in, terms_in
-from qexact.formulas.named_roots import roots_in_disc
+from qexact.formulas.named_roots import complex_roots
 from qexact.formulas.value_region import ValueRegion
 from qexact.methods import GaveUp
 from qexact.numbers.rational_functions import RationalFunction, factorisation
@@ -29,8 +29,8 @@ class Factor(NamedTuple):
 
 
 def roots_at(polynomial: Coefficients, point: Mapping[str, Scalar]) -> list[acb]:
-    """Balls for the roots in the open unit disc, at one point."""
-    return roots_in_disc(fmpq_poly([rational(at_point(x, point)) for x in polynomial]))
+    """Balls for the roots at one point, each as often as it counts."""
+    return complex_roots(fmpq_poly([rational(at_point(x, point)) for x in polynomial]))
 
 
 def _shows_all_inside(polynomial: Coefficients, region: ValueRegion) -> bool:
@@ -79,7 +79,8 @@ def placed_factors(name: str, determinant: RationalFunction, region: ValueRegion
         if _is_on_circle(polynomial):
             found.append(Factor(polynomial, len(polynomial) - 1))
             continue
-        found.append(Factor(polynomial, inside := len(roots_at(polynomial, point))))
+        inside = len([root for root in roots_at(polynomial, point) if abs(root) < 1])
+        found.append(Factor(polynomial, inside))
         # The total fixes one count, so the last needs no proof if all the others have one.
         if unproved or len(found) < len(factors):
             unproved += not _shows_count(polynomial, inside, region)

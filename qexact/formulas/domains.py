@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import sympy
 
+from qexact.errors import InputError
 from qexact.expressions.evaluation import evaluate
 from qexact.expressions.tree import Node
 from qexact.formulas.facts import Facts, without_implied
@@ -111,10 +112,15 @@ def as_one_mean(tree: Node, model: Description) -> Node | None:
     return None if None in parts else Node(tree.operator, *parts)
 
 
+def named_divisors(measures: Iterable[Node]) -> dict[str, Node]:
+    """All that these measures divide by, but within a mean or a branch, as further measures."""
+    found = (x for tree in measures for where, x in divisors(tree) if not where.operands)
+    return {f"divisor {k}": x for k, x in enumerate(found)}
+
+
 def with_divisors(model: Description, measures: Iterable[Node]) -> Description:
     """The model with one more measure for each function of means that these measures divide by."""
-    found = (x for tree in measures for where, x in divisors(tree) if not where.operands)
-    more = {f"divisor {k}": x for k, x in enumerate(found) if has_mean(x, model)}
+    more = {name: x for name, x in named_divisors(measures).items() if has_mean(x, model)}
     return replace(model, measures={**model.measures, **more})
 
 
@@ -193,6 +199,8 @@ def chance_conditions(model: Description, original: Description) -> list[Conditi
         claim = region.claim("", trees.implies(trees.all_of(known), trees.compared(total, "<=", 1)))
         if claim.attempt(SECONDS_FOR_A_QUESTION):
             found = Translation(region, original).conditions(*known)
+            if sympy.false in found:
+                raise InputError("the chances of the moves from some state sum to more than 1")
             return without_implied((plain_condition(x, Facts()) for x in found), Facts())
         if claim.point is None:
             break

@@ -4,7 +4,7 @@ Each interval in which the chain may move gives sums, which are closed and tidie
 compared with the direct solve before it is returned.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from copy import copy
 from typing import NamedTuple
@@ -15,7 +15,9 @@ from sympy import Piecewise, S
 from qexact.errors import LimitError
 from qexact.expressions.tree import Node
 from qexact.formulas.absorption import Absorption
+from qexact.formulas.branches import cases
 from qexact.formulas.deadline import within
+from qexact.formulas.domains import chance_conditions, divisors
 from qexact.formulas.facts import Facts, without_implied
 from qexact.formulas.inequalities import plain_condition
 from qexact.formulas.presentation import presented, unsplit
@@ -57,14 +59,16 @@ class _Line:
         general = self.translated.conditions(model.assume, chain.region.starts)
         some = sympy.Or(*(sympy.And(*x.conditions) for x in self.parts))
         plain = (plain_condition(x, Facts()) for x in (*general, *sympy.And.make_args(some)))
-        self.conditions = without_implied([x for x in plain if x is not sympy.true], Facts())
+        chances = chance_conditions(model, original) if model.discrete else []
+        conditions = (x for x in (*plain, *chances) if x is not sympy.true)
+        self.conditions = without_implied(conditions, Facts())
 
     def formula(
         self, name: str, values: Sequence[Expression], conditions: list[Condition]
     ) -> Formula:
         """One formula that has each interval's value under that interval's conditions."""
-        cases = [sympy.And(*x.conditions) for x in self.parts[:-1]]
-        value, letters = Piecewise(*zip(values, [*cases, sympy.true])), self.translated.letters
+        earlier = [sympy.And(*x.conditions) for x in self.parts[:-1]]
+        value, letters = Piecewise(*zip(values, [*earlier, sympy.true])), self.translated.letters
         own = copy(letters)  # so that the letters which it tries stay free for the next
         own.taken = set(letters.taken)
         with suppress(GaveUp, LimitError), within(_SECONDS_TO_TIDY):
@@ -77,11 +81,28 @@ def absorbed_measure(model: Description, original: Description, name: str) -> Fo
     line = _Line(model, original, trees.FALSE)
     if any(part.last is sympy.oo for part in line.parts):
         raise GaveUp("it may never be absorbed")
-    values = [_Closer(part.facts).closed(_measure(part, model, name)) for part in line.parts]
-    return line.formula(name, values, line.conditions)
+    values, conditions = [], list(line.conditions)
+    for part in line.parts:
+        tree, close = _in_chances(part, model, name), _Closer(part.facts).closed
+        for where, divisor in divisors(tree):
+            is_read = sympy.And(*part.conditions, part.translated(where))
+            below = part.translated.letters.spelled_out(close(part.translated(divisor)))
+            conditions += _not_zero(below, is_read, Facts(line.conditions))
+        values.append(close(part.translated(tree)))
+    return line.formula(name, values, conditions)
 
 
-def _measure(part: Absorption, model: Description, name: str) -> Expression:
+def _not_zero(value: Expression, where: Condition, facts: Facts) -> Iterator[Condition]:
+    """Conditions under which the value is not 0 where it is read, but for those that are shown."""
+    for case in cases([value], facts.given(where)):
+        differs = plain_condition(sympy.Ne(case.values[0], 0), case.facts)
+        if not case.facts.shows(differs):
+            here = without_implied([*sympy.And.make_args(where), *case.conditions], facts)
+            yield sympy.Or(differs, *(~x for x in here))
+
+
+def _in_chances(part: Absorption, model: Description, name: str) -> Node:
+    """The measure's tree, in which each mean is a sum over the exits by their chances."""
     symbols, exits = part.translated.symbols, part.exits()
     for side in exits:
         symbols[f"the chance {side}"] = part.chance(side)
@@ -97,7 +118,7 @@ def _measure(part: Absorption, model: Description, name: str) -> Expression:
         ends = ((part.chain.at(tree.children[0], state), side) for side, state in exits.items())
         return trees.total(x * trees.name(f"the chance {side}") for x, side in ends)
 
-    return part.translated(resolved(model.measures[name]))
+    return resolved(model.measures[name])
 
 
 def passage_formulas(

@@ -8,9 +8,11 @@ need that P has no pole in the closed unit disc. See "Levels that repeat" in doc
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations, takewhile
 from typing import NamedTuple, cast
 
 from flint import acb, acb_mat, ctx
@@ -274,23 +276,32 @@ class GeneratingFunctions:
         """The combination of the basis that has no pole in the disc.
 
         The roots stay free symbols, in which more equations look independent than are. So the
-        equations are chosen at one point, where balls for the true roots show their rank.
+        equations are chosen at one point, where balls show their rank. They must be independent
+        for every choice of roots, since others may lie in the disc elsewhere in the region.
         """
         equations = [row for factor in factors for row in self._equations_at_roots(factor)]
         equations.sort(key=lambda row: sum(map(terms_in, row)))
-        chosen: dict[int, list[acb]] = {}
+        chosen: list[Vector] = []
         with ctx.workprec(_BITS):
-            point = self._region.point()
-            for names, polynomial in self.roots:
-                point |= zip(names, cast(Vector, roots_at(polynomial, point)))
-            for k, equation in enumerate(equations):
-                row = [acb(cast(acb, at_point(x, point))) for x in equation]
-                if len(chosen) < len(self._basis) - 1 and _are_independent([*chosen.values(), row]):
-                    chosen[k] = row
-        found = _restricted(_identity(len(self._basis)), (equations[k] for k in chosen))
+            points = list(self._with_any_roots(self._region.point()))
+            matrices: list[list[list[acb]]] = [[] for _ in points]
+            for equation in takewhile(lambda _: len(chosen) < len(self._basis) - 1, equations):
+                longer = ([*rows, _at(equation, point)] for rows, point in zip(matrices, points))
+                if len(kept := list(takewhile(_are_independent, longer))) == len(points):
+                    matrices = kept
+                    chosen.append(equation)
+        found = _restricted(_identity(len(self._basis)), chosen)
         if len(found) != 1:
             raise GaveUp("the roots of its characteristic polynomial do not fix the weights")
         return without_denominators(found[0])
+
+    def _with_any_roots(self, point: dict[str, Scalar]) -> Iterator[dict[str, Scalar]]:
+        """The point with each choice of roots, in the disc or not, for their symbols."""
+        names = [name for x in self.roots for name in x.names]
+        choices = (combinations(roots_at(f, point), len(own)) for own, f in self.roots)
+        for chosen in itertools.product(*choices):
+            check_time()
+            yield point | dict(zip(names, cast(Iterable[Scalar], itertools.chain(*chosen))))
 
     def _total_of(self, vector: Vector) -> Scalar:
         return sum((replaced(x, Z_NAME, ONE) for x in vector), ZERO)
@@ -369,6 +380,11 @@ def _principal_part(function: Scalar, factor: Factor, ratio: Scalar, order: int)
     # The factor is 0 at the root, though that does not show while the root is a free symbol.
     slope = horner(_in_z(replaced(polynomial, Z_NAME, near))[1:], _Z)
     return _taylor(replaced(function * polynomial**order, Z_NAME, near) / slope**order, order)[::-1]
+
+
+def _at(equation: Vector, point: dict[str, Scalar]) -> list[acb]:
+    check_time()
+    return [acb(cast(acb, at_point(x, point))) for x in equation]
 
 
 def _are_independent(rows: list[list[acb]]) -> bool:

@@ -106,6 +106,11 @@ class OpenSums(Weighted):
 class GenericSums(OpenSums):
     """Each sum is closed where no special value holds, such as ρ₁ = ρ₂, and is open otherwise."""
 
+    @cached_property
+    def _open(self) -> dict[Expression, Expression]:
+        """Each sum as it stands, by its form in cases."""
+        return {}
+
     def _sum(self, pieces: list[Piece], value: Expression) -> Expression:
         summer = Summer(special_values=False)
         closing = Summation(self.translated, summer)
@@ -121,8 +126,17 @@ class GenericSums(OpenSums):
             )
             for x in found
         ]
-        return Piecewise(*branches, (super()._sum(pieces, value), True))
+        whole = super()._sum(pieces, value)
+        self._open[both := Piecewise(*branches, (whole, True))] = whole
+        return both
 
     def _over(self, piece: Piece, value: Expression) -> Expression:
         found = super()._over(piece, value)
         return self.letters("S", found) if found.is_Piecewise else found
+
+    def _formula(
+        self, name: str, left: Expression, value: Expression, conditions: list[Condition]
+    ) -> Formula:
+        found = super()._formula(name, left, value, conditions)
+        sums = {x: self._open.get(y, y) for x, y in self.letters.definitions.items()}
+        return found.smooth_with(sums)

@@ -15,7 +15,7 @@ import sympy
 from qexact.formulas.algebraic_functions import Coefficients, Root, replaced, terms_in
 from qexact.formulas.facts import Facts
 from qexact.formulas.generating_functions import Z_NAME, NamedRoots
-from qexact.formulas.named_roots import DiscRoot, RealPart
+from qexact.formulas.named_roots import DiscRoot, RealPart, root_names
 from qexact.formulas.presentation import needed_conditions
 from qexact.formulas.result import Abbreviations, Formula
 from qexact.formulas.short_forms import length, rough_length, shortest
@@ -84,7 +84,8 @@ class LevelWriter:
         self.region, self.load, self.roots, self.names = region, load, roots, names
         self.conditions = [*conditions, *([load.condition] if load else [])]
         self.facts = Facts(self.conditions)
-        self.symbols: dict[str, Expression] = {}  # of each variable that is no parameter
+        z = names.fresh(next(filter(names.is_free, "zxy"), "z"), positive=True)
+        self.symbols = {Z_NAME: z}  # of each variable that is no parameter
         self.letters: dict[Expression, Expression] = {}
         self.radicals: dict[Expression, Expression] = {}  # these never get a letter
         self.quadratics: dict[str, tuple[Root, Scalar]] = {}  # by root, as `_in_radicals` gives
@@ -100,8 +101,7 @@ class LevelWriter:
 
     def _equation(self, polynomial: Coefficients) -> Expression:
         """The polynomial as a function. Books keep its factor z − 1 if that makes it shorter."""
-        self.symbols[Z_NAME] = z = self.symbols.get(Z_NAME) or self.names.fresh("z", positive=True)
-        x = RationalFunction.variable(Z_NAME)
+        z, x = self.symbols[Z_NAME], RationalFunction.variable(Z_NAME)
         plain = horner(polynomial, x) * (self.region.sign(polynomial[-1]) or 1)
         forms = (self._short(y) for y in (plain, plain * (x - 1)))
         return sympy.Lambda(z, shortest(y for y in forms if y.is_polynomial(z)))
@@ -146,7 +146,7 @@ class LevelWriter:
         """Give a letter to each root of those polynomials that have one of these."""
         needed = [x for x in self.roots if used.intersection(x.names)]
         variables = [name for x in needed for name in x.names]
-        letters = {x: f"sigma{k if variables[1:] else ''}" for k, x in enumerate(variables, 1)}
+        letters = dict(zip(variables, root_names(len(variables), self.names.is_free)))
         for names, polynomial in needed:
             if names[1:]:
                 equation = self._equation(polynomial)

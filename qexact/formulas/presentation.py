@@ -209,7 +209,7 @@ def _form(
     found = cases([value, *(totals[x] for x in used)], facts)
     rows = [_with_totals(_with_ratios_solved(case, ratios), used) for case in found]
     for case, (own, *_) in zip(found, rows):
-        if own is sympy.nan:
+        if own in (sympy.nan, sympy.zoo):
             if len(found) == 1:
                 raise NoValue("it divides by zero")
             return _form(value, totals, ratios, [*conditions, ~sympy.And(*case.conditions)])

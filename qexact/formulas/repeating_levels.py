@@ -28,7 +28,8 @@ from qexact.models.instance import Instance
 from qexact.models.measures import Measures, needed
 from qexact.models.qbd.matrix_geometric import MatrixGeometricLaw
 from qexact.numbers.arithmetic import EXACT, Arithmetic, known
-from qexact.numbers.scalars import Scalar
+from qexact.numbers.rational_functions import all_names
+from qexact.numbers.scalars import Scalar, names_in
 from qexact.numbers.values import Value
 from qexact.solvers.qbd.drift import drifts
 
@@ -82,7 +83,8 @@ class SymbolicLaw(MatrixGeometricLaw):
         drift, *others = drifts(self.levels.blocks)
         if len(stable) == 1 and not others:
             load = stated_load(drift.load, stable.pop(), Facts(conditions))
-        names = Abbreviations({*model.parameters, *model.coordinates, *model.measures})
+        brought = all_names(self.model.values.values())  # as by --set lambda=rho*mu
+        names = Abbreviations({*model.parameters, *model.coordinates, *model.measures, *brought})
         return LevelWriter(self._region, [*conditions, *stable], load, roots, names)
 
     def formula(
@@ -108,9 +110,15 @@ def rational_law(model: Instance) -> SymbolicLaw:
 def measure_formula(model: Instance, name: str, assumed: Sequence[Condition]) -> Formula:
     """The formula of a measure. `assumed` is what the model's `assume` says of the symbols."""
     law = SymbolicLaw(model)
-    measures = Measures(needed(model.description.measures, [name]), model.values)
-    value = measures.under(lambda x: law.mean(x, EXACT))[name]
-    return law.formula(name, sympy.Symbol(name), value, assumed)
+    trees = needed(model.description.measures, [name])
+    below = domains.named_divisors(trees.values())
+    values = Measures({**trees, **below}, model.values).under(lambda x: law.mean(x, EXACT))
+    found = law.formula(name, sympy.Symbol(name), values[name], assumed)
+    # A divisor may cancel. One that has a root in it is a mean, which stays in view.
+    rates = set(all_names(model.values.values()))
+    divisors = [values[x] for x in below if rates.issuperset(names_in(values[x]))]
+    stated = [x for x in found.conditions if not isinstance(x, str)]
+    return found.provided(domains.conditions_on([], divisors, stated, [in_sympy(values[name])]))
 
 
 def probability_formula(model: Instance, state: State, assumed: Sequence[Condition]) -> Formula:

@@ -42,13 +42,17 @@ class Abbreviations:
         self.definitions: dict[Expression, Expression] = {}
         self.ratios: set[Expression] = set()
 
+    def is_free(self, name: str) -> bool:
+        """Whether no symbol is printed as this name would be."""
+        return symbol_names.as_text(name) not in self.taken
+
     def fresh(self, name: str, **assumptions: bool) -> Expression:
         """A new symbol with this name, or with one like it if that is taken."""
         candidates = (
             f"{name}{'_' if name.isalpha() else ''}{'x' * n}" if n else name
             for n in range(len(self.taken) + 1)
         )
-        name = next(c for c in candidates if symbol_names.as_text(c) not in self.taken)
+        name = next(filter(self.is_free, candidates))
         self.taken.add(symbol_names.as_text(name))
         return sympy.Symbol(name, **assumptions)
 
@@ -114,6 +118,7 @@ class Formula:
     _positive: Sequence[Expression] = ()  # values that must be above 0, which goes without saying
     _signed: Sequence[str] = ()  # the coordinates that may be negative
     _expression: Expression | None = None  # the line in a short form that has no letters
+    _smooth: Expression | None = None  # the line in sums that hold at its special values too
 
     def of_model(
         self,
@@ -149,6 +154,10 @@ class Formula:
         conditions = [x.xreplace(ratios) for x in other._provisos()]
         return replace(self, _expression=other.expression, _conditions=conditions)
 
+    def smooth_with(self, definitions: Mapping[Expression, Expression]) -> Formula:
+        """The formula, which is to be differentiated with these other meanings of its letters."""
+        return replace(self, _smooth=_spelled_out(self._lines[0][1], *_meanings(definitions)))
+
     def written_out(self) -> Formula:
         """The formula with each term of the sums and products whose limits are numbers."""
         return replace(
@@ -156,6 +165,7 @@ class Formula:
             _lines=[(left, evaluated(value, {})) for left, value in self._lines],
             _definitions={x: evaluated(value, {}) for x, value in self._definitions.items()},
             _expression=None,
+            _smooth=None,
         )
 
     @cached_property
@@ -307,7 +317,8 @@ class Formula:
 
     def _derived(self, lefts: Iterable[Expression], rights: Iterable[Expression]) -> Formula:
         lines, provisos = list(zip(lefts, rights)), self._provisos()
-        return replace(self, _lines=lines, _definitions={}, _conditions=provisos, _expression=None)
+        plain = replace(self, _definitions={}, _expression=None, _smooth=None)
+        return replace(plain, _lines=lines, _conditions=provisos)
 
     def _values(self) -> list[Expression]:
         return self.expression if self._is_list else [self.expression]
@@ -334,8 +345,10 @@ class Formula:
             for relations in (self._domain, self._provisos())
         )
         spent = {x.name for x in given}
+        stays_general = self._smooth is not None and not spent.issuperset(self.symbols)
         return replace(
             found._derived(lefts, map(at, found._values())),
+            _smooth=at(self._smooth) if stays_general else None,
             _domain=domain,
             _conditions=conditions,
             _positive=[x for x in map(at, self._positive) if not x.is_number],
@@ -418,7 +431,8 @@ class Formula:
         provisos = self._provisos()
         for x in (x for x in provisos if x.is_Equality and x.has(*rates)):
             raise InputError(f"the formula holds only where {_in_text(x)}, so it has no derivative")
-        slopes, more = zip(*(derivative(x, rates, Facts(provisos)) for x in self._values()))
+        values = self._values() if self._smooth is None else [self._smooth]
+        slopes, more = zip(*(derivative(x, rates, Facts(provisos)) for x in values))
         found = self._derived((sympy.Derivative(x, *rates) for x, _ in self._lines), slopes)
         found = replace(found, _conditions=[*provisos, *(x for some in more for x in some)])
         for slope, value in zip(slopes[:_LINES_CHECKED], self._values()):
@@ -429,7 +443,7 @@ class Formula:
 
     def _layout(self, title: str = "") -> Layout:
         taken = {x.name for pair in self.printed() for x in pair[1].atoms(sympy.Symbol)}
-        parts = with_letters_for_roots(self._lines, self._used(), Abbreviations(taken).fresh)
+        parts = with_letters_for_roots(self._lines, self._used(), Abbreviations(taken).is_free)
         return Layout(*parts, self._notation or {}, title, self._stated())
 
     def __str__(self) -> str:

@@ -6,6 +6,7 @@ in the derivation, and is no part of its proof.
 """
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import product, takewhile
@@ -15,7 +16,7 @@ from typing import NamedTuple, TypeVar
 import sympy
 
 from qexact import limits
-from qexact.errors import QexactError
+from qexact.errors import Notice, QexactError
 from qexact.expressions.tree import Node
 from qexact.formulas.branches import solved
 from qexact.formulas.facts import Facts
@@ -66,7 +67,8 @@ def check(
     cannot answer there.
     """
     for point in () if _is_vast(forms[0]) else _points(forms[0], conditions, symbols):
-        with explain():  # these methods computed nothing that is shown
+        with explain(), warnings.catch_warnings():  # nothing of this solve is shown
+            warnings.simplefilter("ignore", Notice)
             expected = solve(point)
         if expected is None or not (found := _values(forms, point)):
             continue

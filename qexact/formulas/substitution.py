@@ -5,6 +5,7 @@ SymPy's own `doit` searches for closed forms, and building each inner sum anew w
 
 from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import count
 from typing import TypeAlias
 
 import sympy
@@ -27,15 +28,16 @@ class SumLetter(sympy.Symbol):  # type: ignore[misc]
 def evaluated(expression: Expression, values: Values) -> Expression:
     """The expression with these values in place of its symbols."""
     symbols_of = cache(lambda part: tuple(part.free_symbols))
-    sums: dict[tuple[Expression | None, ...], Expression] = {}
+    known: dict[tuple[Expression | None, ...], Expression] = {}
 
     def at(part: Expression, values: Values) -> Expression:
         if not part.args:
             return values.get(part, part)
-        if isinstance(part, sympy.Sum | sympy.Product):
-            if (key := (part, *map(values.get, symbols_of(part)))) not in sums:
-                sums[key] = over(part, part.limits, values)
-            return sums[key]
+        if isinstance(part, sympy.Sum | sympy.Product | sympy.Lambda):
+            if (key := (part, *map(values.get, symbols_of(part)))) not in known:
+                is_range = not isinstance(part, sympy.Lambda)
+                known[key] = over(part, part.limits, values) if is_range else renamed(part, values)
+            return known[key]
         if isinstance(part, sympy.Piecewise):  # a branch that is not taken may be undefined
             branches = []
             for branch, condition in part.args:
@@ -52,6 +54,14 @@ def evaluated(expression: Expression, values: Values) -> Expression:
         if isinstance(part, sympy.Min | sympy.Max) and all(x.is_Rational for x in parts):
             return min(parts) if isinstance(part, sympy.Min) else max(parts)
         return part if all(a is b for a, b in zip(parts, part.args)) else part.func(*parts)
+
+    def renamed(function: Expression, values: Values) -> Expression:
+        """The function, with a variable that differs from all the symbols that are put in."""
+        (old,) = function.variables
+        taken = {y.name for x in function.free_symbols for y in values.get(x, x).free_symbols}
+        names = (f"{old.name}{k or ''}" for k in count())
+        new = sympy.Symbol(next(x for x in names if x not in taken), positive=True)
+        return sympy.Lambda(new, at(function.expr, {**values, old: new}))
 
     def over(call: Expression, limits: Sequence[sympy.Tuple], values: Values) -> Expression:
         check_time()

@@ -83,7 +83,7 @@ class BirthDeath:
                 others = (all_of(x.conditions) for x in found if x is not interval)
                 if any(self.shows(x, interval.conditions) for x in others):
                     found.remove(interval)
-            if found and not all(map(self._is_empty, found)):
+            if found := [x for x in found if not self._is_empty(x)]:
                 return found
         raise GaveUp("the chain was not shown to move both ways over one interval")
 

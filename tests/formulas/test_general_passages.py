@@ -166,3 +166,34 @@ def test_an_unbounded_passage_is_checked_to_certified_digits(monkeypatch):
     monkeypatch.setattr(absorption.Absorption, "mean", lambda x: right(x) + sympy.S(10) ** -16)
     with pytest.raises(Mismatch):
         Model(line("a", "b")).passage("n == 0", 1)
+
+
+def test_the_chances_of_a_step_are_a_condition_of_a_passage():
+    keys = line("a if n > 0 else 0", "b if n < N else 0", states="n <= N", time="discrete")
+    conditions = Model(keys).passage("n == 0 or n == N", 1).conditions
+    assert [all(at(x, a=p, b=p, N=3, i=1) for x in conditions) for p in (F(1, 2), 1)] == [
+        True,
+        False,
+    ]
+    with pytest.raises(InputError, match="sum to more than 1"):
+        Model(keys, a=1, b=1).passage("n == 0 or n == N", 1)
+
+
+@pytest.mark.parametrize(
+    ("measure", "undefined"),
+    [("probability(n == N) / (a - b)", {"b": 2, "i": 1}), ("mean(n | n < N)", {"b": 1, "i": 3})],
+)
+def test_an_absorbed_measure_keeps_its_divisors(measure, undefined):
+    keys = line("a if n > 0 else 0", "b if n < N else 0", states="n <= N", start={"n": "i"})
+    keys["measures"] = {"y": measure}
+    found, values = formula("y", model=keys), {"a": 2, "b": 1, "N": 3, "i": 2}
+    assert not found.expression.has(sympy.zoo)
+    assert found(values) == Model(keys, values).measures()["y"]
+    with pytest.raises(InputError, match="holds only where"):
+        found(values | undefined)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_start_beyond_the_target_is_no_case_of_its_own():
+    found = Model(line("a", "b")).passage("n >= N", "i")
+    assert list(map(str, found.conditions)) == ["i <= N"]

@@ -142,3 +142,10 @@ def test_an_open_series_is_checked_to_ten_digits():
     assert used
     with pytest.raises(Mismatch):
         check([series], [], lambda _: Estimate(3 + sympy.S(10) ** -9))
+
+
+def test_a_closed_network_has_a_derivative_at_equal_loads():
+    path, values = EXAMPLES / "closed_network.toml", {"mu1": 2, "mu2": 1, "mu3": 1, "p": F(1, 2)}
+    found = formula("throughput", model=path, values={x: x for x in ("N", *values)})
+    expected = Model(path, values, N=3).derivatives("mu2")["mu2"]["throughput"]
+    assert found.diff("mu2")(values, N=3) == expected == found.subs(N=3).diff("mu2")(values)

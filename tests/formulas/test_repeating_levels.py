@@ -9,6 +9,7 @@ from flint import fmpq
 
 import qexact
 from qexact import Model
+from qexact.display import symbol_names
 from qexact.errors import InputError, UndecidedError, UnstableError
 from qexact.expressions.tree import Node
 from qexact.formulas import characteristic_roots
@@ -260,3 +261,19 @@ def test_a_state_that_is_never_reached_has_no_probability():
     assert found(a=1, mu=2, theta=3, n=0, k=1) == 0
     with pytest.raises(InputError, match="holds only where"):
         found(a=1, mu=2, theta=1, n=1, k=2)  # the two ratios are equal
+
+
+@pytest.mark.parametrize("name", ["rho", "sigma", "z"])
+def test_no_letter_is_a_symbol_that_a_value_brings(name):
+    model = line((1, "a"), (-3, "mu"), measure="mean(n) + a / (3 * mu)")
+    expected = float(Model(model, a=2, mu=1).measures()["L"])
+    for found in (formula(model, mu=name), formula(model).subs(mu=name)):
+        assert float(found({"a": 2, name: 1})) == pytest.approx(expected, 1e-13)
+        letters = [x.split()[0] for x in str(found).splitlines() if x.startswith("  ")]
+        assert symbol_names.as_text(name) not in letters and f"|{name}|" not in str(found)
+
+
+def test_a_divisor_that_cancels_is_a_condition():
+    found = formula(line((1, "a"), (-2, "mu"), measure="mean(n) * (a - 1) / (a - 1)"))
+    with pytest.raises(InputError, match="holds only where"):
+        found(a=1, mu=1)
