@@ -1,7 +1,8 @@
 """Where the roots of a stable QBD's characteristic polynomial lie, at all stable values.
 
-The closed unit disc has a known number of them. For all irreducible factors but one, the number
-of roots in it is proved; the last has the rest. See "Levels that repeat" in docs/theory.md.
+No root can cross the unit circle, so in a convex region one point shows where they lie. Otherwise
+the number in the disc is proved for all irreducible factors but one, which has the rest. See
+"Levels that repeat" in docs/theory.md.
 """
 
 from collections.abc import Mapping
@@ -82,7 +83,7 @@ def placed_factors(name: str, determinant: RationalFunction, region: ValueRegion
         inside = len([root for root in roots_at(polynomial, point) if abs(root) < 1])
         found.append(Factor(polynomial, inside))
         # The total fixes one count, so the last needs no proof if all the others have one.
-        if unproved or len(found) < len(factors):
+        if not region.is_convex and (unproved or len(found) < len(factors)):
             unproved += not _shows_count(polynomial, inside, region)
     excess = sum(x.inside * times for x, (_, times) in zip(found, factors))
     if unproved > 1 or excess:

@@ -20,7 +20,7 @@ from qexact.models.build.walk import moved
 from qexact.models.description import Description, State
 from qexact.models.instance import Instance
 from qexact.models.qbd.censored_chain import CensoredChain
-from qexact.numbers.scalars import ONE, ZERO, Scalar, product
+from qexact.numbers.scalars import ONE, ZERO, Scalar, names_in, product
 from qexact.prover.algebra import Algebra
 from qexact.prover.regions import Region
 
@@ -37,6 +37,10 @@ class _Case(NamedTuple):
 
 def _extended(tail: GeometricTail, functions: GeneratingFunctions, chain: CensoredChain) -> int:
     """The lowest level from which the tail's formula is shown to hold."""
+
+    several = {name for names, _ in functions.roots if names[1:] for name in names}
+    if several.intersection(name for c, *_ in tail.terms for name in names_in(c)):
+        return tail.first  # an identity among several roots would not show
 
     def holds(t: int) -> bool:
         if not chain.is_recurrent(state := moved(tail.start, tail.step, t)):

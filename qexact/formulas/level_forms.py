@@ -214,7 +214,8 @@ class LevelWriter:
         scalars = self._with_roots(value)
         scalars += self._with_load(scalars)
         least = min(map(rough_length, scalars))
-        forms = [self._form(x) for x in scalars if rough_length(x) <= 1.2 * least + _SLACK]
+        scalars = [x for x in scalars if rough_length(x) <= 1.2 * least + _SLACK]
+        forms = list(map(self._form, scalars if is_alone else _fewest(scalars)))
         best = min(forms, key=lambda x: x.cost(with_letters=is_alone))
         return best, shortest(x.whole for x in (best, *forms) if x is best or not x.penalty)
 

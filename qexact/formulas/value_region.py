@@ -17,13 +17,26 @@ from qexact.numbers.scalars import Scalar, sign, simplest
 _EFFORT = 3_000_000  # of Z3 on one question, in its own units, which no clock affects
 
 
+def _is_linear(value: Scalar) -> bool:
+    """Whether the value has the sign of a linear function, at all positive values."""
+    if not isinstance(value := simplest(value), RationalFunction):
+        return True
+    factors = factorisation(value.numerator * value.denominator)[1]
+    signed = [(x, k) for x, k in factors if RationalFunction(value.names, x).sign() is None]
+    return sum(x.total_degree() * k for x, k in signed) <= 1
+
+
 class ValueRegion:
-    """The positive values of the symbols at which some conditions hold."""
+    """The positive values of the symbols at which some conditions hold.
+
+    It `is_convex` if each of those is a linear inequality or equation.
+    """
 
     def __init__(self, positive: Sequence[Scalar], assumed: Node, values: Mapping[str, Scalar]):
         self._values = values
         self._symbols = {str(x): z3.Real(str(x)) for x in all_names([*positive, *values.values()])}
         self._known = [self._signed(x) > 0 for x in positive]
+        self.is_convex = all(map(_is_linear, positive))
         for part in assumed.conjuncts():
             with suppress(QexactError, KeyError, ZeroDivisionError):  # less is known, then
                 self._known.append(self._condition(part))
@@ -47,7 +60,9 @@ class ValueRegion:
     def _condition(self, tree: Node) -> z3.BoolRef:
         if tree.operator in RELATIONS:
             difference = evaluate(tree.children[0] - tree.children[1], self._values)
+            self.is_convex &= tree.operator != "!=" and _is_linear(difference)
             return RELATIONS[tree.operator](self._signed(difference), 0)
+        self.is_convex = False
         join = {"and": z3.And, "or": z3.Or, "not": z3.Not}[tree.operator]
         return join(*map(self._condition, tree.children))
 

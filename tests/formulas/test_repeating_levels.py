@@ -277,3 +277,12 @@ def test_a_divisor_that_cancels_is_a_condition():
     found = formula(line((1, "a"), (-2, "mu"), measure="mean(n) * (a - 1) / (a - 1)"))
     with pytest.raises(InputError, match="holds only where"):
         found(a=1, mu=1)
+
+
+def test_only_linear_conditions_make_a_region_convex():
+    x, y = map(RationalFunction.variable, "xy")
+    assert ValueRegion([(y - 2 * x) / (x + y), x * y], Node("and"), {}).is_convex
+    for positive in ((1 - x) * (1 - y), (1 - x) ** 2, 1 - x * y):
+        assert not ValueRegion([positive], Node("and"), {}).is_convex
+    differ = Node("!=", Node("name", "x"), Node("name", "y"))
+    assert not ValueRegion([], differ, {"x": x, "y": y}).is_convex
