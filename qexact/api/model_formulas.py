@@ -16,6 +16,7 @@ from qexact.errors import InputError, LimitError, UndecidedError, nearest, notif
 from qexact.expressions import reading
 from qexact.expressions.tree import Node
 from qexact.formulas import domains
+from qexact.formulas.abbreviations import Definition, P
 from qexact.formulas.balance_equations import balance_equation
 from qexact.formulas.deadline import within
 from qexact.formulas.direct_solves import check_formula
@@ -23,7 +24,7 @@ from qexact.formulas.facts import Facts
 from qexact.formulas.general_passages import absorbed_measure
 from qexact.formulas.law_formulas import LawFormula
 from qexact.formulas.presentation import book_formula
-from qexact.formulas.result import Definition, Formula, P
+from qexact.formulas.result import Formula
 from qexact.formulas.series import Divergent
 from qexact.formulas.short_forms import length
 from qexact.formulas.substitution import Condition, Expression
@@ -163,7 +164,7 @@ def _assumed(general: Description, model: Model) -> list[Condition]:
 
 
 def _from_levels(model: Model, what: str, state: State) -> Formula:
-    from qexact.formulas import geometric_law, repeating_levels
+    from qexact.formulas.levels import geometric_law, repeating_levels
 
     cite(Citation(REPEATING_LEVELS.name, REPEATING_LEVELS.reference))
     general = specialised(model.description, model.values)

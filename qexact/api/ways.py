@@ -24,7 +24,7 @@ def _repeating_levels(model: Instance) -> Law:
 
     if not is_symbolic(model.growth.levels.all_rates()):
         return MatrixGeometricLaw(model)
-    from qexact.formulas.repeating_levels import rational_law
+    from qexact.formulas.levels.repeating_levels import rational_law
 
     return rational_law(model)
 

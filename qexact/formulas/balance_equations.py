@@ -4,8 +4,9 @@ import sympy
 
 from qexact.errors import InputError
 from qexact.expressions.tree import Node
+from qexact.formulas.abbreviations import P
 from qexact.formulas.products import only_if
-from qexact.formulas.result import Formula, P
+from qexact.formulas.result import Formula
 from qexact.formulas.substitution import Expression
 from qexact.formulas.translation import Translation
 from qexact.models.description import Description, State

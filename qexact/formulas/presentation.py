@@ -15,11 +15,12 @@ import sympy
 from sympy import Sum
 
 from qexact.errors import InputError, LimitError
+from qexact.formulas.abbreviations import Abbreviations
 from qexact.formulas.branches import FormulaCase, cases, settled, solved
 from qexact.formulas.facts import Facts, without_implied
 from qexact.formulas.function_field import FunctionField, is_high
 from qexact.formulas.inequalities import plain_condition
-from qexact.formulas.result import Abbreviations, Formula
+from qexact.formulas.result import Formula
 from qexact.formulas.series import Summer
 from qexact.formulas.short_forms import Writer, length, shortest
 from qexact.formulas.substitution import Condition, Expression, evaluated

@@ -10,7 +10,7 @@ from sympy import Max, Min, S, binomial, factorial
 
 from qexact import limits
 from qexact.errors import InputError
-from qexact.formulas.result import Abbreviations, P
+from qexact.formulas.abbreviations import Abbreviations, P
 from qexact.formulas.substitution import Condition, Expression
 from qexact.models.description import shifted
 from qexact.numbers.rational_functions import all_names

@@ -9,73 +9,30 @@ from functools import cached_property
 
 import sympy
 
-from qexact.display import escape, printers, python, symbol_names
+from qexact.display import escape, printers, python
 from qexact.display.notation import Notation
 from qexact.errors import InputError, notify, quoted
 from qexact.expressions import reading
 from qexact.expressions.typography import as_declared, stem_and_index
+from qexact.formulas.abbreviations import (
+    Abbreviations,
+    Definition,
+    Meanings,
+    P,
+    meanings,
+    without_letters,
+)
 from qexact.formulas.differentiation import derivative
 from qexact.formulas.facts import Facts
 from qexact.formulas.inequalities import projected
 from qexact.formulas.layout import Layout
 from qexact.formulas.named_roots import with_letters_for_roots
-from qexact.formulas.products import in_steps
 from qexact.formulas.short_forms import length
 from qexact.formulas.spot_checks import check, difference_quotient
-from qexact.formulas.substitution import Condition, Expression, SumLetter, evaluated
+from qexact.formulas.substitution import Condition, Expression, evaluated
 from qexact.numbers.values import Value, published
 
-Definition = tuple[Expression, Expression]
-Meanings = tuple[dict[Expression, Expression], list[Definition]]
-P = sympy.Function("P")
 _LINES_CHECKED, _LONGEST_CHECKED = 10, 1000  # of a derivative; the second is in operations
-
-
-class Abbreviations:
-    """Letters for parts of a formula, none of which is the name of one of the user's symbols.
-
-    `ratios` are those of the letters that stand for a rational function of the parameters.
-    """
-
-    def __init__(self, taken: set[str]) -> None:
-        self.taken = set(map(symbol_names.as_text, taken))
-        self.definitions: dict[Expression, Expression] = {}
-        self.ratios: set[Expression] = set()
-
-    def is_free(self, name: str) -> bool:
-        """Whether no symbol is printed as this name would be."""
-        return symbol_names.as_text(name) not in self.taken
-
-    def fresh(self, name: str, **assumptions: bool) -> Expression:
-        """A new symbol with this name, or with one like it if that is taken."""
-        candidates = (
-            f"{name}{'_' if name.isalpha() else ''}{'x' * n}" if n else name
-            for n in range(len(self.taken) + 1)
-        )
-        name = next(filter(self.is_free, candidates))
-        self.taken.add(symbol_names.as_text(name))
-        return sympy.Symbol(name, **assumptions)
-
-    def __call__(
-        self, name: str, value: Expression, kind: type[Expression] = SumLetter
-    ) -> Expression:
-        """A letter for the value, unless it is as short as a letter."""
-        if value.is_Atom:
-            return value
-        letter = kind(self.fresh(name).name, positive=True)
-        self.definitions[letter] = value
-        return letter
-
-    def ratio(self, name: str, value: Expression) -> Expression:
-        """A letter for a rational function of the parameters, which equal ones share."""
-        known = (x for x in self.ratios if self.definitions[x] == value)
-        letter = next(known, None) or self(name, value, sympy.Symbol)
-        self.ratios |= {letter} & self.definitions.keys()
-        return letter
-
-    def spelled_out(self, value: Expression) -> Expression:
-        """The value with what each letter stands for in the letter's place."""
-        return _spelled_out(value, *_meanings(self.definitions))
 
 
 @dataclass(frozen=True, repr=False)
@@ -156,7 +113,7 @@ class Formula:
 
     def smooth_with(self, definitions: Mapping[Expression, Expression]) -> Formula:
         """The formula, which is to be differentiated with these other meanings of its letters."""
-        return replace(self, _smooth=_spelled_out(self._lines[0][1], *_meanings(definitions)))
+        return replace(self, _smooth=without_letters(self._lines[0][1], *meanings(definitions)))
 
     def written_out(self) -> Formula:
         """The formula with each term of the sums and products whose limits are numbers."""
@@ -170,11 +127,11 @@ class Formula:
 
     @cached_property
     def _meanings(self) -> Meanings:
-        return _meanings(self._definitions)
+        return meanings(self._definitions)
 
     def spelled_out(self) -> list[Expression]:
         """Each line as it is printed, with what each letter stands for in the letter's place."""
-        return [_spelled_out(value, *self._meanings) for _, value in self._lines]
+        return [without_letters(value, *self._meanings) for _, value in self._lines]
 
     @cached_property
     def expression(self) -> Expression:
@@ -220,7 +177,7 @@ class Formula:
         return [x for x in dict.fromkeys(found) if not is_plain(x)]
 
     def _provisos(self) -> list[Condition]:
-        return [_spelled_out(x, *self._meanings) for x in self._stated()]
+        return [without_letters(x, *self._meanings) for x in self._stated()]
 
     def _relations(self) -> list[Condition]:
         """Every relation that values must satisfy, whether it is stated or not."""
@@ -540,33 +497,6 @@ def _in_order(symbols: Iterable[Expression]) -> list[Expression]:
         return place, stem, len(index), index, bool(symbol.is_nonnegative)
 
     return sorted(set(symbols), key=rank)
-
-
-def _meanings(definitions: Mapping[Expression, Expression]) -> Meanings:
-    """What each plain letter stands for, and what each that is a function does."""
-    plain, functions = dict[Expression, Expression](), list[Definition]()
-    for letter, value in definitions.items():
-        if letter.is_Function and letter.free_symbols:
-            functions.append((letter.func, sympy.Lambda(letter.args, value)))
-    for letter, value in definitions.items():
-        if not (letter.is_Function and letter.free_symbols):
-            plain[letter] = _spelled_out(value, plain, functions)
-    return plain, functions
-
-
-def _spelled_out(
-    value: Expression, plain: Mapping[Expression, Expression], functions: Sequence[Definition]
-) -> Expression:
-    if value.is_Equality and value.has(P):
-        return value
-    for letter, function in reversed(functions):
-        value = value.replace(letter, function)
-    conditions = sympy.Tuple(
-        *(x.cond for cases in value.atoms(sympy.Piecewise) for x in cases.args)
-    )
-    # Within a condition, SymPy would lift a Piecewise out of its sum, away from its index.
-    compared = {x: in_steps(plain[x]) for x in conditions.free_symbols if x in plain}
-    return value.xreplace({**plain, **compared})
 
 
 def _in_text(relation: Condition) -> str:

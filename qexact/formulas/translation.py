@@ -10,9 +10,9 @@ from sympy import Max, Min, Mul, S, binomial, factorial
 from qexact.errors import InputError
 from qexact.expressions.evaluation import RELATIONS
 from qexact.expressions.tree import Node
+from qexact.formulas.abbreviations import Abbreviations
 from qexact.formulas.facts import Facts
 from qexact.formulas.products import multiplied
-from qexact.formulas.result import Abbreviations
 from qexact.formulas.substitution import Condition, Expression
 from qexact.models.description import Description
 from qexact.numbers.values import published

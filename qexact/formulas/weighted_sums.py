@@ -13,13 +13,14 @@ from sympy import Add, S
 from qexact.errors import InputError
 from qexact.expressions.tree import Node
 from qexact.expressions.typography import stem_and_index
+from qexact.formulas.abbreviations import P
 from qexact.formulas.branches import cases
 from qexact.formulas.deadline import within
 from qexact.formulas.domains import as_one_mean, divisors, has_mean, is_undefined
 from qexact.formulas.facts import Facts, without_implied
 from qexact.formulas.inequalities import plain_condition
 from qexact.formulas.presentation import facts_with, presented, unsplit
-from qexact.formulas.result import Formula, P
+from qexact.formulas.result import Formula
 from qexact.formulas.series import Divergent, Summer
 from qexact.formulas.short_forms import length
 from qexact.formulas.substitution import Condition, Expression, in_lowest_terms

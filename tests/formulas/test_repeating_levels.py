@@ -12,10 +12,10 @@ from qexact import Model
 from qexact.display import symbol_names
 from qexact.errors import InputError, UndecidedError, UnstableError
 from qexact.expressions.tree import Node
-from qexact.formulas import characteristic_roots
-from qexact.formulas.generating_functions import GeneratingFunctions
+from qexact.formulas.levels import characteristic_roots
+from qexact.formulas.levels.generating_functions import GeneratingFunctions
+from qexact.formulas.levels.value_region import ValueRegion
 from qexact.formulas.spot_checks import Mismatch
-from qexact.formulas.value_region import ValueRegion
 from qexact.numbers.rational_functions import RationalFunction
 from tests.models import repeating
 from tests.models.repeating import erlang_arrivals, keys

@@ -12,16 +12,17 @@ from typing import NamedTuple
 
 import sympy
 
-from qexact.formulas.algebraic_functions import Coefficients, Root, replaced, terms_in
+from qexact.formulas.abbreviations import Abbreviations
 from qexact.formulas.facts import Facts
-from qexact.formulas.generating_functions import Z_NAME, NamedRoots
+from qexact.formulas.levels.algebraic_functions import Coefficients, Root, replaced, terms_in
+from qexact.formulas.levels.generating_functions import Z_NAME, NamedRoots
+from qexact.formulas.levels.value_region import ValueRegion
 from qexact.formulas.named_roots import DiscRoot, RealPart, root_names
 from qexact.formulas.presentation import needed_conditions
-from qexact.formulas.result import Abbreviations, Formula
+from qexact.formulas.result import Formula
 from qexact.formulas.short_forms import length, rough_length, shortest
 from qexact.formulas.substitution import Condition, Expression
 from qexact.formulas.tidying import short_form
-from qexact.formulas.value_region import ValueRegion
 from qexact.formulas.witnesses import sampled_signs
 from qexact.numbers.rational_functions import RationalFunction, factorisation
 from qexact.numbers.scalars import ONE, ZERO, Scalar, above_and_below, horner, names_in, sign

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import sympy
 
-from qexact.formulas.algebraic_functions import Root
+from qexact.formulas.abbreviations import P
 from qexact.formulas.facts import Facts, without_implied
-from qexact.formulas.generating_functions import GeneratingFunctions, GeometricTail
-from qexact.formulas.repeating_levels import SymbolicLaw
-from qexact.formulas.result import Formula, P
+from qexact.formulas.levels.algebraic_functions import Root
+from qexact.formulas.levels.generating_functions import GeneratingFunctions, GeometricTail
+from qexact.formulas.levels.repeating_levels import SymbolicLaw
+from qexact.formulas.result import Formula
 from qexact.formulas.short_forms import length, shortest
 from qexact.formulas.substitution import Condition, Expression
 from qexact.formulas.tidying import short_form

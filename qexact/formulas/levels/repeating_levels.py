@@ -13,15 +13,16 @@ import sympy
 
 from qexact.chains.space import Observable
 from qexact.formulas import domains
+from qexact.formulas.abbreviations import Abbreviations, P
 from qexact.formulas.deadline import within
 from qexact.formulas.facts import Facts
-from qexact.formulas.generating_functions import GeneratingFunctions, NamedRoots
-from qexact.formulas.level_forms import LevelWriter, in_sympy, stated_load
-from qexact.formulas.result import Abbreviations, Formula, P
+from qexact.formulas.levels.generating_functions import GeneratingFunctions, NamedRoots
+from qexact.formulas.levels.level_forms import LevelWriter, in_sympy, stated_load
+from qexact.formulas.levels.value_region import ValueRegion
+from qexact.formulas.result import Formula
 from qexact.formulas.short_forms import length
 from qexact.formulas.substitution import Condition, Expression
 from qexact.formulas.tidying import tidied
-from qexact.formulas.value_region import ValueRegion
 from qexact.methods import GaveUp
 from qexact.models.description import State
 from qexact.models.instance import Instance

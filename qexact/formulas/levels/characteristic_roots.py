@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from flint import acb, fmpq, fmpq_poly
 
-from qexact.formulas.algebraic_functions import Coefficients, at_point, fraction_in, terms_in
+from qexact.formulas.levels.algebraic_functions import Coefficients, at_point, fraction_in, terms_in
+from qexact.formulas.levels.value_region import ValueRegion
 from qexact.formulas.named_roots import complex_roots
-from qexact.formulas.value_region import ValueRegion
 from qexact.methods import GaveUp
 from qexact.numbers.rational_functions import RationalFunction, factorisation
 from qexact.numbers.scalars import ONE, Scalar, horner, rational

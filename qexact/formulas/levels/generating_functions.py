@@ -18,7 +18,8 @@ from typing import NamedTuple, cast
 from flint import acb, acb_mat, ctx
 
 from qexact.chains.space import Observable
-from qexact.formulas.algebraic_functions import (
+from qexact.formulas.deadline import check_time
+from qexact.formulas.levels.algebraic_functions import (
     Coefficients,
     Root,
     at_point,
@@ -27,9 +28,8 @@ from qexact.formulas.algebraic_functions import (
     replaced,
     terms_in,
 )
-from qexact.formulas.characteristic_roots import Factor, placed_factors, roots_at
-from qexact.formulas.deadline import check_time
-from qexact.formulas.value_region import ValueRegion
+from qexact.formulas.levels.characteristic_roots import Factor, placed_factors, roots_at
+from qexact.formulas.levels.value_region import ValueRegion
 from qexact.methods import Citation, GaveUp, cite
 from qexact.models.build.levels import LevelLayout, Levels
 from qexact.models.build.walk import moved

@@ -1,0 +1,1 @@
+"""Formulas for a model whose levels repeat, from its generating functions and their roots."""
