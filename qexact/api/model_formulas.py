@@ -16,7 +16,7 @@ from qexact.errors import InputError, LimitError, UndecidedError, nearest, notif
 from qexact.expressions import reading
 from qexact.expressions.tree import Node
 from qexact.formulas import domains
-from qexact.formulas.abbreviations import Definition, P
+from qexact.formulas.abbreviations import P
 from qexact.formulas.balance_equations import balance_equation
 from qexact.formulas.deadline import within
 from qexact.formulas.direct_solves import check_formula
@@ -27,7 +27,7 @@ from qexact.formulas.presentation import book_formula
 from qexact.formulas.result import Formula
 from qexact.formulas.series import Divergent
 from qexact.formulas.short_forms import length
-from qexact.formulas.substitution import Condition, Expression
+from qexact.formulas.substitution import Condition, Definition, Expression
 from qexact.formulas.translation import Translation
 from qexact.formulas.weighted_sums import FINITE_SUM, NO_EXPLOSION, ONE_CLASS, Unstable, Weighted
 from qexact.languages.model_file import FileBuilder

@@ -14,16 +14,16 @@ from qexact.api.hypergeometric_queue import HypergeometricQueue
 from qexact.api.queue_template import QueueTemplate, read_template
 from qexact.errors import InputError, LimitError, QexactError, quoted
 from qexact.expressions import reading
-from qexact.formulas.abbreviations import Definition, P
+from qexact.formulas.abbreviations import P
 from qexact.formulas.deadline import within
 from qexact.formulas.facts import Facts
 from qexact.formulas.presentation import presented
-from qexact.formulas.queue_sums import ClosedForms, d, to_sympy
+from qexact.formulas.queue_sums import ClosedForms, d
 from qexact.formulas.result import Formula
 from qexact.formulas.series import Summer
 from qexact.formulas.short_forms import length
 from qexact.formulas.spot_checks import PLACES, Estimate, Point, check
-from qexact.formulas.substitution import Condition, Expression
+from qexact.formulas.substitution import Condition, Definition, Expression, to_sympy
 from qexact.methods import Citation, GaveUp, cite
 from qexact.models.description import State
 from qexact.numbers.rational_functions import all_names

@@ -6,9 +6,8 @@ import sympy
 
 from qexact.display import symbol_names
 from qexact.formulas.products import in_steps
-from qexact.formulas.substitution import Expression, SumLetter
+from qexact.formulas.substitution import Definition, Expression, SumLetter
 
-Definition = tuple[Expression, Expression]
 Meanings = tuple[dict[Expression, Expression], list[Definition]]
 P = sympy.Function("P")
 

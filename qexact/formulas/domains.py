@@ -15,13 +15,12 @@ from qexact.expressions.tree import Node
 from qexact.formulas.facts import Facts, without_implied
 from qexact.formulas.function_field import FunctionField
 from qexact.formulas.inequalities import plain_condition, positive, zero
-from qexact.formulas.substitution import Condition, Expression
+from qexact.formulas.substitution import Condition, Expression, to_sympy
 from qexact.formulas.translation import Translation
 from qexact.models.composition import total_rate
 from qexact.models.description import Description, State
 from qexact.numbers import scalars
 from qexact.numbers.scalars import ONE, Scalar, above_and_below
-from qexact.numbers.values import published
 from qexact.prover import trees
 from qexact.prover.algebra import Algebra
 from qexact.prover.obligations import SECONDS_FOR_A_QUESTION
@@ -174,7 +173,7 @@ def conditions_on(
     field = FunctionField(Facts(known))
 
     def unsigned(values: Iterable[Scalar]) -> list[Scalar]:
-        found = (sympy.S(published(x)) for x in values if scalars.sign(x) is None)
+        found = (to_sympy(x) for x in values if scalars.sign(x) is None)
         return list(map(field.read, sorted(found, key=sympy.default_sort_key)))
 
     found = [*known, *(positive(field, x) for x in unsigned(above_zero))]
@@ -215,7 +214,7 @@ def chances_at_given_sizes(
     """The conditions under which the chances in each of these states sum to at most 1."""
     total, field = total_rate(model), FunctionField(Facts())
     totals = {evaluate(total, _values_in(state, model, values)) for state in states}
-    rests = sorted((sympy.S(published(ONE - x)) for x in totals), key=sympy.default_sort_key)
+    rests = sorted((to_sympy(ONE - x) for x in totals), key=sympy.default_sort_key)
     return without_implied((positive(field, field.read(x), or_zero=True) for x in rests), Facts())
 
 

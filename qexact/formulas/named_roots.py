@@ -8,9 +8,8 @@ from typing import cast
 import sympy
 from flint import acb, ctx, fmpq, fmpq_poly
 
-from qexact.formulas.substitution import Expression
+from qexact.formulas.substitution import Definition, Expression
 
-Definition = tuple[Expression, Expression]
 _SPARE_BITS = 64
 
 

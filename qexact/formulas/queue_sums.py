@@ -11,11 +11,10 @@ from sympy import Max, Min, S, binomial, factorial
 from qexact import limits
 from qexact.errors import InputError
 from qexact.formulas.abbreviations import Abbreviations, P
-from qexact.formulas.substitution import Condition, Expression
+from qexact.formulas.substitution import Condition, Expression, to_sympy
 from qexact.models.description import shifted
 from qexact.numbers.rational_functions import all_names
 from qexact.numbers.scalars import Scalar
-from qexact.numbers.values import published
 from qexact.queues import state_delay
 from qexact.queues.birth_death import death_rate
 from qexact.queues.descriptions import class_counts
@@ -24,11 +23,6 @@ from qexact.queues.rules import departure_rate
 from qexact.queues.template import Template
 
 d = sympy.Function("d")
-
-
-def to_sympy(value: Scalar) -> Expression:
-    """An exact scalar in SymPy."""
-    return S(published(value))
 
 
 def exceeds(a: Expression, b: Expression | int) -> Expression:

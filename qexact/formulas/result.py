@@ -16,7 +16,6 @@ from qexact.expressions import reading
 from qexact.expressions.typography import as_declared, stem_and_index
 from qexact.formulas.abbreviations import (
     Abbreviations,
-    Definition,
     Meanings,
     P,
     meanings,
@@ -29,7 +28,7 @@ from qexact.formulas.layout import Layout
 from qexact.formulas.named_roots import with_letters_for_roots
 from qexact.formulas.short_forms import length
 from qexact.formulas.spot_checks import check, difference_quotient
-from qexact.formulas.substitution import Condition, Expression, evaluated
+from qexact.formulas.substitution import Condition, Definition, Expression, evaluated, to_sympy
 from qexact.numbers.values import Value, published
 
 _LINES_CHECKED, _LONGEST_CHECKED = 10, 1000  # of a derivative; the second is in operations
@@ -254,7 +253,7 @@ class Formula:
         if symbol.is_integer:
             least = -math.inf if symbol.name in self._signed else 0
             return sympy.S(reading.whole(value, symbol.name, least))
-        return sympy.S(published(reading.nonnegative(value, symbol.name, symbols=True)))
+        return to_sympy(reading.nonnegative(value, symbol.name, symbols=True))
 
     def _require(self, at: Callable[[Expression], Expression]) -> None:
         """Refuse values at which a relation fails, or that leave no way to satisfy them all."""
@@ -514,7 +513,7 @@ def _function(name: str, given: object) -> Callable[[Expression], Expression]:
             raise InputError("can be given only with all the sizes and coordinates", name)
         if not (value := reading.nonnegative(given(int(n)), name, symbols=True)):
             raise InputError(f"must be positive, and is 0 at {n}", name)
-        return sympy.S(published(value))
+        return to_sympy(value)
 
     return at
 

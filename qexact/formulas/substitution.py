@@ -13,16 +13,23 @@ import sympy
 from qexact.errors import QexactError
 from qexact.expressions import reading
 from qexact.formulas.deadline import check_time
+from qexact.numbers.scalars import Scalar
 from qexact.numbers.values import published
 
 Expression: TypeAlias = sympy.Expr
 Condition: TypeAlias = sympy.logic.boolalg.Boolean  # or a symbol, whose name says it in words
+Definition = tuple[Expression, Expression]  # a left side, and what it equals
 Values = Mapping[Expression, Expression]
 _OPERATIONS_WORTH_FACTORING = 1000
 
 
 class SumLetter(sympy.Symbol):  # type: ignore[misc]
     """A letter for a sum, such as G. A factor reads best with this letter's term positive."""
+
+
+def to_sympy(value: Scalar) -> Expression:
+    """An exact scalar in SymPy."""
+    return sympy.S(published(value))
 
 
 def evaluated(expression: Expression, values: Values) -> Expression:
@@ -82,7 +89,7 @@ def in_lowest_terms(value: Expression) -> Expression:
     if sympy.count_ops(value) > _OPERATIONS_WORTH_FACTORING:
         return value
     try:
-        return sympy.S(published(reading.scalar(value)))
+        return to_sympy(reading.scalar(value))
     except QexactError:
         return value
 

@@ -13,9 +13,8 @@ from qexact.expressions.tree import Node
 from qexact.formulas.abbreviations import Abbreviations
 from qexact.formulas.facts import Facts
 from qexact.formulas.products import multiplied
-from qexact.formulas.substitution import Condition, Expression
+from qexact.formulas.substitution import Condition, Expression, to_sympy
 from qexact.models.description import Description
-from qexact.numbers.values import published
 from qexact.prover import trees
 from qexact.prover.regions import Region
 
@@ -81,7 +80,7 @@ class Translation:
     def __call__(self, tree: Node) -> Expression:
         kind, operands = tree.operator, tree.operands
         if kind == "number":
-            return S(published(operands[0]))
+            return to_sympy(operands[0])
         if kind == "name":
             return self.symbols[operands[0]]
         if kind == "function":

@@ -21,7 +21,7 @@ from qexact.chains.law import Law, stability_notes
 from qexact.chains.space import Observable
 from qexact.errors import UnstableError
 from qexact.expressions.evaluation import evaluate
-from qexact.expressions.tree import Node, as_choice
+from qexact.expressions.tree import Node, as_choice, indicator
 from qexact.expressions.writing import text
 from qexact.methods import GaveUp
 from qexact.models.description import Description, State
@@ -53,7 +53,7 @@ def _complement(terms: list[Term]) -> list[Term]:
 def _indicator_terms(condition: Node) -> list[Term]:
     kind, parts = condition.operator, condition.children
     if len(set(condition.names())) < 2 or kind not in ("and", "or", "not"):
-        return [[Node("if", condition, trees.ONE, trees.ZERO)]]
+        return [[indicator(condition)]]
     if kind == "and":
         return reduce(_times, map(_indicator_terms, parts))
     if kind == "not":

@@ -89,8 +89,9 @@ def packed(pieces: Sequence[str], inches: float) -> list[str]:
                 used = width
         return found
 
+    fewest = len(lines(inches))
     narrower = (lines(inches * share / 20) for share in range(10, 21))
-    return next(x for x in narrower if len(x) == len(lines(inches)))
+    return next(x for x in narrower if len(x) == fewest)
 
 
 def flowed(text: str, inches: float) -> list[str]:

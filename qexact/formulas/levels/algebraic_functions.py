@@ -9,6 +9,7 @@ from typing import NamedTuple
 from qexact.formulas.deadline import check_time
 from qexact.numbers.rational_functions import Polynomial, RationalFunction
 from qexact.numbers.scalars import ONE, ZERO, Scalar, horner, names_in, product, simplest
+from qexact.prover.algebra import substituted
 from qexact.solvers.qbd.block_matrices import echelon
 
 Coefficients = list[Scalar]  # of a polynomial, from the constant up
@@ -35,10 +36,9 @@ def fraction_in(name: str, value: Scalar) -> tuple[Coefficients, Coefficients]:
 
 
 def replaced(value: Scalar, name: str, other: Scalar) -> Scalar:
-    """The rational function with another in place of one symbol."""
+    """As `substituted`, unless the time for the formula has run out."""
     check_time()
-    top, bottom = (horner(part, other) for part in fraction_in(name, value))
-    return simplest(top / bottom)
+    return substituted(value, name, other)
 
 
 def at_point(value: Scalar, point: Mapping[str, Scalar]) -> Scalar:

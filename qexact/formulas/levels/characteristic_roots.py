@@ -14,8 +14,8 @@ from qexact.formulas.levels.algebraic_functions import Coefficients, at_point, f
 from qexact.formulas.levels.value_region import ValueRegion
 from qexact.formulas.named_roots import complex_roots
 from qexact.methods import GaveUp
-from qexact.numbers.rational_functions import RationalFunction, factorisation
 from qexact.numbers.scalars import ONE, Scalar, horner, rational
+from qexact.prover.algebra import irreducible_factors
 
 
 class Factor(NamedTuple):
@@ -61,18 +61,14 @@ def _is_on_circle(polynomial: Coefficients) -> bool:
     return len(numbers) == len(polynomial) and bool(fmpq_poly(numbers).numer().is_cyclotomic())
 
 
-def _factors(name: str, value: RationalFunction) -> list[tuple[Coefficients, int]]:
+def _factors(name: str, value: Scalar) -> list[tuple[Coefficients, int]]:
     """The irreducible factors that have the variable, each with its power, the shortest first."""
-    found = [
-        (fraction_in(name, RationalFunction(value.names, factor))[0], side * int(times))
-        for part, side in ((value.numerator, 1), (value.denominator, -1))
-        for factor, times in factorisation(part)[1]
-    ]
+    found = [(fraction_in(name, x)[0], times) for x, times in irreducible_factors(value)]
     found.sort(key=lambda pair: (len(pair[0]), sum(map(terms_in, pair[0]))))
     return [(factor, times) for factor, times in found if len(factor) > 1]
 
 
-def placed_factors(name: str, determinant: RationalFunction, region: ValueRegion) -> list[Factor]:
+def placed_factors(name: str, determinant: Scalar, region: ValueRegion) -> list[Factor]:
     """The factors of a function that has as many roots as poles in the closed unit disc."""
     point, factors = region.point(), _factors(name, determinant)
     found, unproved = list[Factor](), 0

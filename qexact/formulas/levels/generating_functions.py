@@ -180,13 +180,13 @@ class GeneratingFunctions:
 
     def __init__(self, chain: CensoredChain, region: ValueRegion) -> None:
         cite(Citation("generating functions", THEORY))
-        self._chain, self._region = chain, region
+        self.chain, self._region = chain, region
         self._layout, self._moves = _finest(chain.levels)
         self._boundary = [x for x in chain.recurrent if self._layout.level(x) < 0]
         self._phases = {phase: k for k, phase in enumerate(self._moves)}
         self.roots: list[NamedRoots] = []
         kernel = [self._transformed(row, x) for x, row in self._moves.items()]
-        factors = placed_factors(Z_NAME, cast(RationalFunction, _determinant(kernel)), region)
+        factors = placed_factors(Z_NAME, _determinant(kernel), region)
         inner, self._outer = (
             [x for x in factors if not x.outside],
             [x for x in factors if x.outside],
@@ -214,13 +214,13 @@ class GeneratingFunctions:
 
     def _balanced(self, kernel: list[Vector]) -> list[Vector]:
         """A basis of the solutions of the balance equations, whether they have poles or not."""
-        level, rates, size = self._layout.level, self._chain.levels.rates, len(self._boundary)
+        level, rates, size = self._layout.level, self.chain.levels.rates, len(self._boundary)
         gains = defaultdict[State, Vector](lambda: [ZERO] * size)  # from the states below level 0
         for k, state in enumerate(self._boundary):
             for end, rate in rates[state].items():
                 gains[end][k] += rate
                 gains[state][k] -= rate
-        entered = {y for x in self._chain.recurrent if level(x) >= 0 for y in rates[x]}
+        entered = {y for x in self.chain.recurrent if level(x) >= 0 for y in rates[x]}
         # The flows of these states make up b(z). Each of the others must balance on its own.
         joined_to_levels = [x for x in gains if level(x) >= 0 or x in entered]
         basis = _restricted(_identity(size), (gains[x] for x in gains if x not in joined_to_levels))
@@ -333,8 +333,8 @@ class GeneratingFunctions:
         return total
 
     def _rays(self) -> Rays:
-        wide, layout = self._chain.rays, self._layout
-        narrow = self._chain.levels.layout.width // layout.width  # levels in a wide one
+        wide, layout = self.chain.rays, self._layout
+        narrow = self.chain.levels.layout.width // layout.width  # levels in a wide one
         phases = dict.fromkeys(map(layout.phase, wide.starts.values()))
 
         def below(level: int) -> list[State]:

@@ -20,7 +20,6 @@ from qexact.methods import GaveUp
 from qexact.models.build.walk import moved
 from qexact.models.description import Description, State
 from qexact.models.instance import Instance
-from qexact.models.qbd.censored_chain import CensoredChain
 from qexact.numbers.scalars import ONE, ZERO, Scalar, names_in, product
 from qexact.prover.algebra import Algebra
 from qexact.prover.regions import Region
@@ -36,15 +35,14 @@ class _Case(NamedTuple):
     terms: list[tuple[Scalar, Scalar, Expression]]
 
 
-def _extended(tail: GeometricTail, functions: GeneratingFunctions, chain: CensoredChain) -> int:
+def _extended(tail: GeometricTail, functions: GeneratingFunctions) -> int:
     """The lowest level from which the tail's formula is shown to hold."""
-
     several = {name for names, _ in functions.roots if names[1:] for name in names}
     if several.intersection(name for c, *_ in tail.terms for name in names_in(c)):
         return tail.first  # an identity among several roots would not show
 
     def holds(t: int) -> bool:
-        if not chain.is_recurrent(state := moved(tail.start, tail.step, t)):
+        if not functions.chain.is_recurrent(state := moved(tail.start, tail.step, t)):
             return False
         gap = functions.probabilities([state])[0]
         for c, ratio, k in tail.terms:
@@ -55,13 +53,13 @@ def _extended(tail: GeometricTail, functions: GeneratingFunctions, chain: Censor
     return tail.first - len(list(takewhile(holds, count(tail.first - 1, -1))))
 
 
-def _cases(model: Instance, functions: GeneratingFunctions, x: Sequence[Expression]) -> list[_Case]:
+def _cases(functions: GeneratingFunctions, x: Sequence[Expression]) -> list[_Case]:
     """A case for each state below the tails, and then one for each tail."""
-    chain, tails = CensoredChain(model.growth.levels), list(functions.tails())
+    chain, tails = functions.chain, list(functions.tails())
     if sum(map(abs, step := tails[0].step)) != 1:
         raise GaveUp("its levels are not the values of one coordinate; ask for one state")
     axis = step.index(1)
-    firsts = [moved(t.start, step, _extended(t, functions, chain)) for t in tails]
+    firsts = [moved(t.start, step, _extended(t, functions)) for t in tails]
 
     def at(state: State, is_tail: bool) -> Condition:
         equations = [sympy.Eq(*pair) for pair in zip(x, state)]
@@ -113,7 +111,7 @@ def law_formula(model: Instance, general: Description, assumed: Sequence[Conditi
     domain = [y.xreplace(free) for y in translated.conditions(general.is_state)]
     domain += [y >= 0 for own, y in free.items() if own.is_nonnegative]
     functions, facts = law.generating_functions(), Facts(domain)
-    cases, level = _cases(model, functions, x), x[model.growth.levels.layout.axis]
+    cases, level = _cases(functions, x), x[model.growth.levels.layout.axis]
 
     def joined(*written: Expression) -> Expression:
         values, known, branches = iter(written), facts, []

@@ -21,23 +21,18 @@ from qexact.formulas.named_roots import DiscRoot, RealPart, root_names
 from qexact.formulas.presentation import needed_conditions
 from qexact.formulas.result import Formula
 from qexact.formulas.short_forms import length, rough_length, shortest
-from qexact.formulas.substitution import Condition, Expression
+from qexact.formulas.substitution import Condition, Expression, to_sympy
 from qexact.formulas.tidying import short_form
 from qexact.formulas.witnesses import sampled_signs
-from qexact.numbers.rational_functions import RationalFunction, factorisation
+from qexact.numbers.rational_functions import RationalFunction
 from qexact.numbers.scalars import ONE, ZERO, Scalar, above_and_below, horner, names_in, sign
-from qexact.numbers.values import published
+from qexact.prover.algebra import irreducible_factors
 
 _FORMS_KEPT = 3
 _SLACK = 40  # in the rough length of a form that is still worth tidying
 _TERMS_WORTH_REWRITING = 400
 _COST_OF_A_POLE = 40  # operations that are worth spending to avoid a denominator that may be 0
 _LOAD = "load'"  # no parameter can have this name
-
-
-def in_sympy(value: Scalar) -> Expression:
-    """An exact scalar in SymPy."""
-    return sympy.S(published(value))
 
 
 def _fewest(values: Iterable[Scalar]) -> list[Scalar]:
@@ -92,7 +87,7 @@ class LevelWriter:
         self.quadratics: dict[str, tuple[Root, Scalar]] = {}  # by root, as `_in_radicals` gives
 
     def _short(self, value: Scalar) -> Expression:
-        form = in_sympy(value)
+        form = to_sympy(value)
         own = {x: self.symbols[x.name] for x in form.free_symbols if x.name in self.symbols}
         return short_form(form.xreplace(own), self.facts)
 
@@ -109,13 +104,11 @@ class LevelWriter:
 
     def _square_part(self, square: Scalar) -> Scalar:
         """A factor whose square divides a polynomial, and which is shown to be positive."""
-        content = int(in_sympy(square).as_content_primitive()[0])
+        content = int(to_sympy(square).as_content_primitive()[0])
         found = ONE * math.prod(p ** (k // 2) for p, k in sympy.factorint(content, 10**4).items())
-        if isinstance(square, RationalFunction):
-            for factor, power in factorisation(square.numerator)[1]:
-                function = RationalFunction(square.names, factor)
-                if power > 1 and (side := self.region.sign(function)):
-                    found *= (side * function) ** (int(power) // 2)
+        for factor, power in irreducible_factors(square):
+            if power > 1 and (side := self.region.sign(factor)):
+                found *= (side * factor) ** (power // 2)
         return found
 
     def _in_radicals(self, root: Root) -> tuple[Root, Scalar] | None:
@@ -131,7 +124,7 @@ class LevelWriter:
         discriminant = self._short(-b / outside) ** 2 - self._short(4 * a * c / outside**2)
         radical = Root(f"radical of {root.name}", [-square, ZERO, ONE])
         self.symbols[radical.name] = symbol = sympy.Dummy(positive=True)
-        self.radicals[symbol] = sympy.sqrt(shortest([sympy.expand(in_sympy(square)), discriminant]))
+        self.radicals[symbol] = sympy.sqrt(shortest([sympy.expand(to_sympy(square)), discriminant]))
         if self.region.sign(a):
             return radical, (-b - outside * radical.symbol) / (2 * a)
         return radical, 2 * c / (outside * radical.symbol - b)
@@ -264,8 +257,8 @@ def _rewritten(root: Root, value: Scalar) -> Iterator[Scalar]:
 
 def stated_load(value: Scalar, plain: Condition, facts: Facts) -> Load:
     """The load, with the shortest way to say that it is below 1. `plain` is one way."""
-    forms = [short_form(in_sympy(value), facts) < 1]
+    forms = [short_form(to_sympy(value), facts) < 1]
     if sign((sides := above_and_below(value))[1]) == 1:
-        top, bottom = (short_form(in_sympy(x), facts) for x in sides)
+        top, bottom = (short_form(to_sympy(x), facts) for x in sides)
         forms.insert(0, top < bottom)
     return Load(value, shortest([*forms, plain]))

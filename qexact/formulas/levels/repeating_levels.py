@@ -17,11 +17,11 @@ from qexact.formulas.abbreviations import Abbreviations, P
 from qexact.formulas.deadline import within
 from qexact.formulas.facts import Facts
 from qexact.formulas.levels.generating_functions import GeneratingFunctions, NamedRoots
-from qexact.formulas.levels.level_forms import LevelWriter, in_sympy, stated_load
+from qexact.formulas.levels.level_forms import LevelWriter, stated_load
 from qexact.formulas.levels.value_region import ValueRegion
 from qexact.formulas.result import Formula
 from qexact.formulas.short_forms import length
-from qexact.formulas.substitution import Condition, Expression
+from qexact.formulas.substitution import Condition, Expression, to_sympy
 from qexact.formulas.tidying import tidied
 from qexact.methods import GaveUp
 from qexact.models.description import State
@@ -73,7 +73,7 @@ class SymbolicLaw(MatrixGeometricLaw):
     def presented(self, value: Value) -> Value:
         if not isinstance(value, sympy.Expr):
             return value
-        conditions = (in_sympy(margin) > 0 for margin in self.stability.margins)
+        conditions = (to_sympy(margin) > 0 for margin in self.stability.margins)
         return tidied(value, conditions) if length(value) <= _WORTH_TIDYING else value
 
     def writer(self, roots: Sequence[NamedRoots], assumed: Sequence[Condition]) -> LevelWriter:
@@ -119,7 +119,7 @@ def measure_formula(model: Instance, name: str, assumed: Sequence[Condition]) ->
     rates = set(all_names(model.values.values()))
     divisors = [values[x] for x in below if rates.issuperset(names_in(values[x]))]
     stated = [x for x in found.conditions if not isinstance(x, str)]
-    return found.provided(domains.conditions_on([], divisors, stated, [in_sympy(values[name])]))
+    return found.provided(domains.conditions_on([], divisors, stated, [to_sympy(values[name])]))
 
 
 def probability_formula(model: Instance, state: State, assumed: Sequence[Condition]) -> Formula:

@@ -8,7 +8,7 @@ from itertools import groupby, product
 from typing import NamedTuple
 
 from qexact import limits
-from qexact.errors import InputError, locating, quoted
+from qexact.errors import InputError, locating, quoted, unquoted
 from qexact.languages.prism.jani_syntax import JaniScope, Json, loaded, well_formed
 from qexact.languages.prism.operators import Typed, node
 from qexact.languages.prism.program import Program, Reward, Variable, refuse_type
@@ -108,7 +108,7 @@ class JaniProgram(Program):
         self._transient: dict[str, Syntax] = {}  # the initial value of each
         with well_formed():
             model = loaded(text)
-            self.time = _TIMES.get(model["type"]) or refuse_type(quoted(model["type"])[1:-1])
+            self.time = _TIMES.get(model["type"]) or refuse_type(unquoted(model["type"]))
             self.scope, self.properties = JaniScope().within(model, {}), model.get("properties", [])
             for constant in model.get("constants", []):
                 self.names.constants[self.names.new(constant["name"])] = _type(constant["type"])

@@ -51,13 +51,6 @@ class Wait(Tabular):
     >>> wait = FCFSQueue(4, 5, servers=1, capacity="inf").wait()
     >>> wait.mean(), wait.cdf(0), wait.quantile(0.9, digits=5)
     (4/5, 1/5, 2.0794)
-
-    Examples
-    --------
-    >>> from qexact import FCFSQueue
-    >>> wait = FCFSQueue(1, 2, servers=1, capacity="inf").wait()
-    >>> wait.mean(), wait.cdf(0)
-    (1/2, 1/2)
     """
 
     def __init__(self, solution: Solution) -> None:
