@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import pytest
 import sympy
+import z3
 from flint import fmpq
 
 import qexact
@@ -286,3 +287,14 @@ def test_only_linear_conditions_make_a_region_convex():
         assert not ValueRegion([positive], Node("and"), {}).is_convex
     differ = Node("!=", Node("name", "x"), Node("name", "y"))
     assert not ValueRegion([], differ, {"x": x, "y": y}).is_convex
+
+
+def test_an_interrupt_in_z3_is_no_verdict_on_a_sign(monkeypatch):
+    margin = RationalFunction.variable("mu") - RationalFunction.variable("lambda")
+    region = ValueRegion([margin], Node("and"), {})
+    monkeypatch.setattr(z3.Solver, "check", lambda _: z3.unknown)
+    monkeypatch.setattr(z3.Solver, "reason_unknown", lambda _: "interrupted from keyboard")
+    with pytest.raises(KeyboardInterrupt):
+        region.sign(margin)
+    with pytest.raises(KeyboardInterrupt):
+        region.point()

@@ -13,6 +13,7 @@ from qexact.expressions.tree import Node
 from qexact.methods import GaveUp
 from qexact.numbers.rational_functions import RationalFunction, all_names, factorisation
 from qexact.numbers.scalars import Scalar, sign, simplest
+from qexact.prover.obligations import check
 
 _EFFORT = 3_000_000  # of Z3 on one question, in its own units, which no clock affects
 
@@ -77,7 +78,7 @@ class ValueRegion:
         if (side := sign(value)) is not None:
             return side == 1 or (or_zero and side == 0)
         fails = self._signed(value) < 0 if or_zero else self._signed(value) <= 0
-        return bool(self._solver(fails).check() == z3.unsat)
+        return bool(check(self._solver(fails)) == z3.unsat)
 
     def sign(self, value: Scalar) -> int | None:
         """1 or −1, if the value is proved to have that sign throughout."""
@@ -85,7 +86,7 @@ class ValueRegion:
 
     def point(self) -> dict[str, Scalar]:
         """Values that lie in it or very near, and that have no simple relation to each other."""
-        if (solver := self._solver()).check() != z3.sat:
+        if check(solver := self._solver()) != z3.sat:
             raise GaveUp("no values were found at which it is stable")
         point: dict[str, Scalar] = {}
         for k, (name, symbol) in enumerate(self._symbols.items()):
