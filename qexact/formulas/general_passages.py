@@ -1,7 +1,7 @@
 """The formulas of a passage, and of the measures of an absorbing model, in one coordinate.
 
-Each interval in which the chain may move gives sums, which are closed and tidied. Every formula is
-compared with the direct solve before it is returned.
+Each interval in which the chain may move gives sums, which are closed and tidied. The callers
+compare the formulas with the direct solve.
 """
 
 from collections.abc import Iterator, Sequence
